@@ -1,0 +1,1 @@
+"""Bodies, frames, forces, the landing problem and its trajectory."""

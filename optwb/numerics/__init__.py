@@ -1,0 +1,1 @@
+"""Series, quadrature and compiled kernels. Nothing here knows of landing."""

@@ -1,0 +1,21 @@
+"""Array types and small vector helpers."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Symbolic: TypeAlias = Any  # a CasADi expression; its overloads are too loose to type further
+
+
+def length(vector: Array) -> float:
+    """Euclidean length of one vector; several times quicker than `np.linalg.norm`."""
+    return math.sqrt(vector @ vector)
+
+
+def unit(vectors: Array) -> Array:
+    """Vectors along the last axis scaled to length one. A zero vector stays zero."""
+    lengths = np.sqrt(np.sum(vectors * vectors, axis=-1, keepdims=True))
+    return np.asarray(vectors / np.where(lengths > 0.0, lengths, 1.0))

@@ -1,0 +1,1 @@
+"""The methods that solve a landing problem, and the certificate that checks them."""

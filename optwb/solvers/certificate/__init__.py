@@ -1,0 +1,1 @@
+"""The certificate: fly a control independently, and test it for optimality."""

@@ -1,0 +1,95 @@
+"""The result type that every method returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from optwb.landing.problem import Problem
+from optwb.landing.trajectory import Trajectory
+from optwb.solvers.certificate.verdict import Certificate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Status(StrEnum):
+    """What the certificate found."""
+
+    OPTIMAL = "optimal"  # feasible and locally optimal
+    FEASIBLE = "feasible"  # arrives within every limit; not shown to be optimal
+    NOT_CERTIFIED = "not-certified"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A landing, the problem it answers, and its certificate. SI units."""
+
+    problem: Problem
+    method: str  # as asked for
+    trajectory: Trajectory
+    certificate: Certificate
+    route: tuple[str, ...] = ()  # the steps that led to the answer, in order
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the method's options; JSON values
+    solve_seconds: float = 0.0  # build, solve and certify
+
+    @property
+    def status(self) -> Status:
+        """The certificate's verdict in one word."""
+        if self.certificate.passed:
+            return Status.OPTIMAL
+        return Status.FEASIBLE if self.certificate.feasible else Status.NOT_CERTIFIED
+
+    @property
+    def flight_time(self) -> float:
+        """Seconds from start to end."""
+        return self.trajectory.flight_time
+
+    @property
+    def final_mass(self) -> float:
+        """Mass at the end, kg."""
+        return self.trajectory.final_mass
+
+    @property
+    def propellant(self) -> float:
+        """Mass burned, kg."""
+        return self.problem.vehicle.mass - self.final_mass
+
+    @property
+    def objective_value(self) -> float:
+        """What was minimised, as flown: propellant in kg, time in s, or energy in m²/s³."""
+        return self.certificate.objective_value
+
+    @property
+    def switch_times(self) -> tuple[float, ...]:
+        """Times at which the thrust jumps, s."""
+        return self.trajectory.switch_times
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures and the certificate, as JSON values."""
+        return {
+            "problem": self.problem.name,
+            "status": self.status.value,
+            "method": self.method,
+            "route": list(self.route),
+            "objective": self.problem.objective,
+            "objective_value": self.certificate.to_dict()["objective_value"],
+            "flight_time": self.flight_time,
+            "final_mass": self.final_mass,
+            "propellant": self.propellant,
+            "switch_times": list(self.switch_times),
+            "solve_seconds": self.solve_seconds,
+            "certificate": self.certificate.to_dict(),
+        }
+
+    def plot(self) -> "Figure":
+        """Draw the overview: altitude, ground track, speed, throttle, thrust direction and mass."""
+        from optwb.views.overview import plot_overview
+
+        return plot_overview(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution of {self.problem.name!r} by {self.method}: {self.status.value}, "
+            f"{self.flight_time:.3f} s, {self.final_mass:.4f} kg>"
+        )
