@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+PEERS := .venv-peers
+
+.PHONY: demo test lint check-install bench lock
+
+demo: $(READY)
+	$(BIN)/optwb solve problems/lunar-pinpoint.toml --out out/lunar-pinpoint
+
+test: lint
+	$(BIN)/python -m pytest -n 2 -q
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Installs the last commit from its git URL and as a wheel, and runs each from another folder.
+check-install: $(READY)
+	$(BIN)/python tests/check_install.py
+
+bench: $(READY) $(PEERS)/.ready
+	$(BIN)/python benchmarks/run.py --peer-python $(PEERS)/bin/python
+
+# Pins the newest versions that pyproject.toml allows.
+lock:
+	$(PYTHON) -m venv --clear .venv-lock
+	.venv-lock/bin/pip install --quiet --editable '.[dev]'
+	.venv-lock/bin/pip freeze --exclude-editable > constraints.txt
+	rm -r .venv-lock
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# YAPSS needs an older CasADi than optwb does, so it has an environment of its own.
+$(PEERS)/.ready: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@

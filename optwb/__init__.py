@@ -1,0 +1,57 @@
+"""Optimal powered landings on the Moon and Mars, solved from a file and certified.
+
+Names are imported on first use, so `import optwb` loads no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from optwb.errors import InfeasibleError, InputError, NotCertifiedError, NotConvergedError, OptwbError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Body",
+    "InfeasibleError",
+    "InputError",
+    "Limits",
+    "NotCertifiedError",
+    "NotConvergedError",
+    "OptwbError",
+    "Orbit",
+    "Problem",
+    "Solution",
+    "Start",
+    "Target",
+    "Vehicle",
+    "load",
+    "load_reference",
+    "save",
+    "solve",
+]
+
+_HOMES = {
+    **dict.fromkeys(["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"], "landing.problem"),
+    "Solution": "solvers.solution",
+    "load": "landing.problem_file",
+    "load_reference": "formats.reference",
+    "save": "formats.results",
+    "solve": "solvers.methods",
+}
+
+if TYPE_CHECKING:
+    from optwb.formats.reference import load_reference
+    from optwb.formats.results import save
+    from optwb.landing.problem import Body, Limits, Orbit, Problem, Start, Target, Vehicle
+    from optwb.landing.problem_file import load
+    from optwb.solvers.methods import solve
+    from optwb.solvers.solution import Solution
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'optwb' has no attribute {name!r}")
+        return getattr(import_module(f"optwb.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

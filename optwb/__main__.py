@@ -1,0 +1,7 @@
+"""Runs the command line as `python -m optwb`."""
+
+import sys
+
+from optwb.cli.main import main
+
+sys.exit(main())
