@@ -1,0 +1,167 @@
+"""A landing problem worked out into numbers and expressions in the working axes, for the solvers."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, cached_property
+from types import ModuleType
+
+import casadi as ca
+import numpy as np
+
+from optwb.landing import forces
+from optwb.landing.forces import Form, Physics
+from optwb.landing.frames import Ground, east_north_up
+from optwb.landing.problem import Problem
+from optwb.numerics.arrays import Array, Symbolic
+from optwb.numerics.kernels import Kernel
+
+ORBIT_ANGLES = ("node_deg", "periapsis_argument_deg", "true_anomaly_deg")
+# With no dry mass given, the vehicle still may not burn away to nothing.
+LEAST_MASS_FRACTION = 0.01
+# The glide cone's tip is rounded over this many metres, to keep it differentiable at the site.
+CONE_TIP = 1e-4
+
+
+class Model:
+    """Everything a solver needs to know of `problem`. SI units; angles in radians."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        body, vehicle, target = problem.body, problem.vehicle, problem.target
+        tilt = problem.limits.max_tilt_deg
+        self.form = Form(body.gravity, body.rotating, problem.objective, problem.free_site, tilt is not None)
+        flat = body.gravity == "uniform"
+        self.ground = Ground(flat, body.constants.radius + target.elevation)
+        self.thrust_range = (vehicle.min_thrust, vehicle.max_thrust or math.inf)
+        self.least_mass = vehicle.dry_mass or LEAST_MASS_FRACTION * vehicle.mass
+        self.time_range = (0.0, math.inf) if problem.flight_time is None else _range(problem.flight_time)
+
+        local = east_north_up(*np.radians([target.latitude_deg or 0.0, target.longitude_deg or 0.0]))
+        spin = np.array([0.0, 0.0, body.constants.rotation_rate if body.rotating else 0.0])
+        self.spin = local @ spin if flat else spin
+        # With a free site these two are at latitude 0, longitude 0, and serve a local start alone.
+        self.site_axes = np.eye(3) if flat else local
+        self.site = np.zeros(3) if flat else self.ground.radius * local[2]
+        self.end_position = self.site + target.altitude * self.site_axes[2]
+        self.end_velocity = np.array(target.velocity, dtype=float) @ self.site_axes
+
+        angles = {key: _range(getattr(problem.start.orbit, key, 0.0)) for key in ORBIT_ANGLES}
+        self.free_angles = {
+            key: (math.radians(low), math.radians(high)) for key, (low, high) in angles.items() if low < high
+        }
+        self._fixed_angles = {key: math.radians(low) for key, (low, _) in angles.items()}
+        self.numbers = self._numbers()
+
+    @cached_property
+    def physics(self) -> Physics:
+        """The equations with this problem's numbers in them."""
+        return Physics(self.form, ca.SX(ca.DM(self.numbers)))
+
+    def start_expression(self, angles: Symbolic = ()) -> Symbolic:
+        """The start state as a CasADi column, for values or symbols of `free_angles`, in their order."""
+        return ca.vertcat(*self._start(angles, ca))
+
+    def start_state(self, angles: Sequence[float] | Array = ()) -> Array:
+        """The start state for values of `free_angles`, in their order."""
+        return np.array(self._start(angles, math), dtype=float)
+
+    def start_grid(self, size: int) -> tuple[Array, Array]:
+        """About `size` choices of `free_angles`, spread evenly inside their ranges, and their start states."""
+        count = round(size ** (1 / len(self.free_angles)))
+        axes = [np.linspace(low, high, count + 2)[1:-1] for low, high in self.free_angles.values()]
+        angles = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+        return angles, np.column_stack(np.broadcast_arrays(*self._start(angles.T, np)))
+
+    def start_slopes(self, angles: Array) -> Array:
+        """Derivatives of the start state by `free_angles`, shaped (7, angles)."""
+        return np.array(self._start_jacobian(angles)) if len(angles) else np.zeros((7, 0))
+
+    def free_acceleration(self, position_velocity: Array) -> Array:
+        """Acceleration with the engine off, m/s², for any number of six-component rows."""
+        return coast_kernel(self.form)(position_velocity, self.numbers)[..., 3:]
+
+    def margins(self, state: Symbolic, direction: Symbolic, site: Symbolic = None) -> dict[str, Symbolic]:
+        """For each path limit that is set, a smooth expression that is negative when it is broken.
+
+        `min_altitude` and `glide_slope` are in m, `max_speed` in m/s, `max_tilt` a difference of cosines.
+        With a free site, the glide slope needs `site`: the point of the ground under the end.
+        """
+        limits, physics = self.problem.limits, self.physics
+        position = state[0:3]
+        margins = {}
+        if limits.min_altitude is not None:
+            margins["min_altitude"] = physics.altitude(position) - limits.min_altitude
+        if limits.glide_slope_deg is not None:
+            site = ca.SX(ca.DM(self.site)) if site is None else site
+            slope, up = math.radians(limits.glide_slope_deg), physics.up(site)
+            height = ca.dot(position - site, up)
+            distance = ca.sqrt(ca.sumsqr(position - site - height * up) + CONE_TIP**2) - CONE_TIP
+            margins["glide_slope"] = math.cos(slope) * height - math.sin(slope) * distance
+        if limits.max_speed is not None:
+            margins["max_speed"] = (limits.max_speed**2 - ca.sumsqr(state[3:6])) / (2.0 * limits.max_speed)
+        if limits.max_tilt_deg is not None:
+            upward = ca.dot(direction, physics.up(position))
+            margins["max_tilt"] = upward - math.cos(math.radians(limits.max_tilt_deg))
+        return margins
+
+    @cached_property
+    def _start_jacobian(self) -> ca.Function:
+        angles = ca.SX.sym("angles", len(self.free_angles))
+        return ca.Function("slopes", [angles], [ca.jacobian(self.start_expression(angles), angles)])
+
+    def _start(self, free: Symbolic, maths: ModuleType) -> list[Symbolic]:
+        """Components of the start state; `maths` has the sine and cosine that suit `free`."""
+        start, mass = self.problem.start, self.problem.vehicle.mass
+        if start.orbit is None:
+            position = self.site + np.array(start.position) @ self.site_axes
+            return [*position, *(np.array(start.velocity) @ self.site_axes), mass]
+        angles = self._fixed_angles | {key: free[i] for i, key in enumerate(self.free_angles)}
+        node, argument, anomaly = (angles[key] for key in ORBIT_ANGLES)
+        constants = self.problem.body.constants
+        low = constants.radius + start.orbit.periapsis_altitude
+        high = constants.radius + start.orbit.apoapsis_altitude
+        eccentricity, semi_latus = (high - low) / (high + low), 2.0 * high * low / (high + low)
+        inclination = math.radians(start.orbit.inclination_deg)
+        to_node = (maths.cos(node), maths.sin(node), 0.0)
+        ahead = (
+            -to_node[1] * math.cos(inclination),
+            to_node[0] * math.cos(inclination),
+            math.sin(inclination),
+        )
+        cosine, sine = maths.cos(argument + anomaly), maths.sin(argument + anomaly)
+        outward = [cosine * a + sine * b for a, b in zip(to_node, ahead, strict=True)]
+        onward = [cosine * b - sine * a for a, b in zip(to_node, ahead, strict=True)]
+        closeness, speed = 1.0 + eccentricity * maths.cos(anomaly), math.sqrt(constants.mu / semi_latus)
+        climb = eccentricity * maths.sin(anomaly)
+        x, y, z = (semi_latus / closeness * a for a in outward)
+        vx, vy, vz = (speed * (climb * a + closeness * b) for a, b in zip(outward, onward, strict=True))
+        spin = float(self.spin[2])
+        return [x, y, z, vx + spin * y, vy - spin * x, vz, mass]
+
+    def _numbers(self) -> Array:
+        problem, constants = self.problem, self.problem.body.constants
+        numbers = np.zeros(forces.NUMBER_COUNT)
+        numbers[forces.MU] = constants.mu
+        numbers[forces.OBLATENESS] = constants.j2 * constants.j2_radius**2
+        numbers[forces.SURFACE_GRAVITY] = constants.surface_gravity
+        numbers[forces.EXHAUST_SPEED] = problem.vehicle.exhaust_speed
+        numbers[forces.SPIN] = self.spin
+        numbers[forces.GROUND_RADIUS] = self.ground.radius
+        numbers[forces.END_ALTITUDE] = problem.target.altitude
+        numbers[forces.MAX_TILT] = math.radians(problem.limits.max_tilt_deg or 0.0)
+        numbers[forces.END_POSITION] = self.end_position
+        numbers[forces.END_VELOCITY] = problem.target.velocity if problem.free_site else self.end_velocity
+        return numbers
+
+
+@cache
+def coast_kernel(form: Form) -> Kernel:
+    """Rates of position and velocity with the engine off; its parameters are `Model.numbers`."""
+    physics, motion = Physics.symbolic(form), ca.SX.sym("motion", 6)
+    return Kernel(
+        motion, physics.numbers, ca.vertcat(motion[3:], physics.free_acceleration(motion[:3], motion[3:]))
+    )
+
+
+def _range(value: float | tuple[float, float]) -> tuple[float, float]:
+    return value if isinstance(value, tuple) else (value, value)

@@ -1,0 +1,227 @@
+"""A rough landing drawn from the problem alone, from which the solvers start.
+
+A sketch coasts, then follows cubics in down-range, cross-range and altitude to the target. The coast, the
+burn time and any free orbit angles are chosen on a grid, for a low objective within the engine's means.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from optwb.landing.model import Model, coast_kernel
+from optwb.landing.trajectory import Trajectory
+from optwb.numerics.arrays import Array, length, unit
+from optwb.numerics.extrapolation import states_at
+from optwb.numerics.piecewise import Piecewise, lobatto_fractions, lobatto_times
+
+_POINTS = 10
+_COASTS = 96  # tried over one orbit
+_BURN_FACTORS = np.geomspace(0.25, 6.0, 20)
+_FINE_FACTORS = np.geomspace(0.85, 1.18, 15)
+_S = lobatto_fractions(_POINTS)
+_HERMITE = np.stack([1 - _S**2 * (3 - 2 * _S), _S * (1 - _S) ** 2, _S**2 * (3 - 2 * _S), _S**2 * (_S - 1)], 1)
+_WIDTHS = np.diff(_S) / 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """A rough landing. It reaches the target, and may ask more of the engine than it has."""
+
+    model: Model
+    angles: Array  # values of `model.free_angles`
+    coast_time: float  # s
+    burn_time: float  # s
+    states: Array  # at the burn's Lobatto points, (points, 7)
+    acceleration: Array  # of the thrust at those points, m/s²
+    objective_value: float
+
+    @property
+    def flight_time(self) -> float:
+        """Seconds from start to end."""
+        return self.coast_time + self.burn_time
+
+    @property
+    def first_jerk(self) -> Array:
+        """Rate of change of the thrust acceleration as the burn begins, m/s³."""
+        return np.asarray(_derivative()[0] @ self.acceleration / self.burn_time)
+
+    @cached_property
+    def scales(self) -> Array:
+        """Typical sizes of the changes in the seven states."""
+        speed = max(float(np.abs(self.states[:, 3:6]).max()), 1e-3)
+        return np.repeat([speed * self.burn_time, speed, self.states[0, 6]], [3, 3, 1])
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """The sketch as a function of time."""
+        thrust = self.states[:, 6] * np.linalg.norm(self.acceleration, axis=1)
+        burn = np.column_stack([self.states, thrust, unit(self.acceleration)])[None]
+        if self.coast_time == 0.0:
+            return Trajectory(Piecewise(np.array([0.0, self.burn_time]), burn), (), self.model.thrust_range)
+        breaks = np.linspace(0.0, self.coast_time, 1 + math.ceil(self.coast_time / self.burn_time / 2.0))
+        motion = _coast(
+            self.model, self.model.start_state(self.angles), lobatto_times(breaks, _POINTS).ravel()
+        )
+        coast = np.column_stack(
+            [motion, np.tile([self.states[0, 6], 0.0, *burn[0, 0, 8:]], (len(motion), 1))]
+        )
+        curve = Piecewise(
+            np.append(breaks, self.flight_time), np.vstack([coast.reshape(-1, _POINTS, 11), burn])
+        )
+        return Trajectory(curve, (self.coast_time,), self.model.thrust_range)
+
+
+def sketch(model: Model, stretch: float = 1.0) -> Sketch:
+    """Sketch a landing. `stretch` lengthens or shortens its burn, to give a solver a second start."""
+    angles, coasts, starts = _ignitions(model)
+    burns = _burn_time_scale(model, starts)[:, None] * _BURN_FACTORS
+    for refining in (False, True):
+        earliest, latest = (np.maximum(limit - coasts[:, None], 1e-3) for limit in model.time_range)
+        burns = np.clip(burns, earliest, latest)
+        *_, score = _burns(model, starts, coasts, burns)
+        best, column = np.unravel_index(np.argmin(np.nan_to_num(score, nan=np.inf)), score.shape)
+        angles, coasts, starts = angles[best, None], coasts[best, None], starts[best, None]
+        burns = burns[best, column] * (np.array([[stretch]]) if refining else _FINE_FACTORS[None])
+    burns = np.clip(burns, earliest, latest)
+    states, acceleration, objective, _ = _burns(model, starts, coasts, burns)
+    return Sketch(
+        model,
+        angles[0],
+        float(coasts[0]),
+        float(burns[0, 0]),
+        states[0, 0],
+        acceleration[0, 0],
+        objective.item(),
+    )
+
+
+def _ignitions(model: Model) -> tuple[Array, Array, Array]:
+    """Candidate free angles, coast times, and the motion at ignition for each."""
+    if model.free_angles:
+        angles, states = model.start_grid(200 * len(model.free_angles))
+        return angles, np.zeros(len(angles)), states[:, :6]
+    start = model.start_state()[:6]
+    coasts, motion = np.zeros(1), start[None]
+    may_coast = model.thrust_range[0] == 0.0 and not model.ground.flat
+    if may_coast and not (model.form.free_site and model.time_range[0] == 0.0):
+        gravity, speed = length(model.free_acceleration(start)), length(start[3:])
+        reach = (model.end_position - start[:3]) @ start[3:] / max(speed**2, 1e-9)
+        # A site within a burn's reach needs no coast in the sketch: the solvers find short ones.
+        if speed**2 > 0.5 * gravity * length(start[:3]) and not (
+            0.5 < 2.0 * reach / _burn_time_scale(model, start[None])[0] < 1.4
+        ):
+            binding = max(2.0 * gravity / length(start[:3]) - speed**2 / length(start[:3]) ** 2, 1e-9)
+            period = 2.0 * math.pi * gravity / length(start[:3]) / binding**1.5
+            coasts = np.linspace(0.0, min(period, 1e5, model.time_range[1]), _COASTS, endpoint=False)
+            motion = _coast(model, start, coasts)
+            aloft = np.minimum.accumulate(model.ground.altitude(motion[:, :3])) > 0.0
+            aloft[0] = True
+            coasts, motion = coasts[aloft], motion[aloft]
+    return np.zeros((len(coasts), 0)), coasts, motion
+
+
+def _coast(model: Model, start: Array, times: Array) -> Array:
+    return states_at(coast_kernel(model.form).address, start[:6].copy(), model.numbers, times)
+
+
+def _burn_time_scale(model: Model, starts: Array) -> Array:
+    """Roughly the time to shed the speed, or to fall the height or hop the distance if that is longer."""
+    vehicle = model.problem.vehicle
+    gravity = model.problem.body.constants.surface_gravity
+    acceleration = min(model.thrust_range[1] / vehicle.mass, 3.0 * gravity)
+    speed = np.linalg.norm(starts[:, 3:] - model.end_velocity, axis=1)
+    braking = -np.expm1(-speed / vehicle.exhaust_speed) * vehicle.exhaust_speed / acceleration
+    distance = np.abs(model.ground.altitude(starts[:, :3]) - model.problem.target.altitude)
+    if not model.form.free_site:
+        away = np.linalg.norm(starts[:, :3] - model.end_position, axis=1)
+        distance = np.maximum(distance, away.min() - speed * braking / 2.0)
+    return np.asarray(np.maximum(np.maximum(braking, 2.0 * np.sqrt(distance / gravity)), 0.1))
+
+
+def _burns(model: Model, starts: Array, coasts: Array, burns: Array) -> tuple[Array, Array, Array, Array]:
+    """States, thrust acceleration, objective and score of each burn time (columns) from each start (rows)."""
+    vehicle, (least, most) = model.problem.vehicle, model.thrust_range
+    span = burns[..., None, None]
+    position = _paths(model, starts, burns)
+    velocity = _derivative() @ position / span
+    motion = np.concatenate([position, velocity], axis=-1)
+    acceleration = _derivative() @ velocity / span - model.free_acceleration(motion)
+    needed = np.sqrt(np.einsum("...i,...i", acceleration, acceleration))
+    spent = _integral(np.maximum(needed, least / vehicle.mass)) * burns[..., None]
+    mass = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
+    if model.form.objective == "time":
+        objective = burns + coasts[:, None]
+    elif model.form.objective == "fuel":
+        objective = vehicle.mass - mass[..., -1]
+    else:
+        objective = 0.5 * _integral(needed**2)[..., -1] * burns
+    throttle = np.sqrt(_integral((needed * mass / most) ** 2)[..., -1])
+    # A cubic wastes some thrust, so one that asks for a little too much is near a flight that does not.
+    penalty = 20.0 * np.maximum(throttle - 1.0, 0.0)
+    if model.problem.limits.min_altitude is not None:
+        altitude = model.ground.altitude(position)
+        depth = np.maximum(model.problem.limits.min_altitude - altitude.min(axis=-1), 0.0)
+        penalty += depth / (np.abs(altitude).max(axis=-1) + 1e-9)
+    states = np.concatenate([motion, mass[..., None]], axis=-1)
+    return states, acceleration, objective, (objective + 1e-9) * (1.0 + penalty)
+
+
+def _paths(model: Model, starts: Array, burns: Array) -> Array:
+    """Positions along each cubic, shaped (starts, burns, points, 3)."""
+    position, velocity = starts[:, :3], starts[:, 3:]
+    target, span = model.problem.target, burns[..., None]
+    if model.ground.flat:
+        first, first_rate = position, velocity
+        last, last_rate = model.end_position[None], model.end_velocity[None]
+    else:
+        # Longitude, latitude and radius about the great circle from the start along its track.
+        toward = velocity if model.form.free_site else velocity + 1e-4 * (model.end_position - position)
+        outward = unit(position)
+        toward = toward + np.array([1e-9, 2e-9, 3e-9])  # a vertical drop has no track
+        onward = unit(toward - outward * np.sum(toward * outward, axis=1, keepdims=True))
+        axes = np.stack([outward, onward, np.cross(outward, onward)], axis=1)
+        first, first_rate = _spherical(*(np.einsum("kij,kj->ki", axes, v) for v in (position, velocity)))
+        last, last_rate = _spherical(axes @ model.end_position, axes @ model.end_velocity)
+    last = np.broadcast_to(last[:, None], (*burns.shape, 3)).copy()
+    if model.form.free_site:
+        if not model.ground.flat:
+            last_rate = np.array([[0.0, 0.0, target.velocity[2]]])
+        last[..., :2] = first[:, None, :2] + 0.55 * span * (first_rate + last_rate)[:, None, :2]
+    elif not model.ground.flat:
+        expected = 0.5 * burns * first_rate[:, None, 0]
+        last[..., 0] += 2.0 * np.pi * np.round((expected - last[..., 0]) / (2.0 * np.pi))
+    ends = np.broadcast_arrays(first[:, None], span * first_rate[:, None], last, span * last_rate[:, None])
+    path = _HERMITE @ np.stack(ends, axis=-2)
+    if model.ground.flat:
+        return np.asarray(path)
+    along, across, radius = path[..., 0], path[..., 1], path[..., 2]
+    level = radius * np.cos(across)
+    local = np.stack([level * np.cos(along), level * np.sin(along), radius * np.sin(across)], axis=-1)
+    return np.asarray(local @ axes[:, None])
+
+
+def _spherical(position: Array, velocity: Array) -> tuple[Array, Array]:
+    """Longitude, latitude and radius of rows of positions, and their rates."""
+    (x, y, z), (vx, vy, vz) = position.T, velocity.T
+    level = np.hypot(x, y) + 1e-9
+    radius = np.hypot(level, z)
+    climb = (x * vx + y * vy + z * vz) / radius
+    rates = [(x * vy - y * vx) / level**2, (vz - z * climb / radius) / level, climb]
+    return np.array([np.arctan2(y, x), np.arctan2(z, level), radius]).T, np.array(rates).T
+
+
+@cache
+def _derivative() -> Array:
+    """Differentiates values at the Lobatto points of [0, 1]."""
+    slopes = chebyshev.chebval(2.0 * _S - 1.0, chebyshev.chebder(np.eye(_POINTS))).T
+    return np.asarray(2.0 * slopes @ np.linalg.inv(chebyshev.chebvander(2.0 * _S - 1.0, _POINTS - 1)))
+
+
+def _integral(values: Array) -> Array:
+    """Running integral over [0, 1] along the last axis, by trapezoids."""
+    total = np.zeros_like(values)
+    np.cumsum((values[..., 1:] + values[..., :-1]) * _WIDTHS, axis=-1, out=total[..., 1:])
+    return total

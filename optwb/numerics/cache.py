@@ -1,0 +1,73 @@
+"""The folder that keeps compiled code between runs, and Numba compilation into it."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+from optwb import progress
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_source_keys: dict[str, str] = {}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """`OPTWB_CACHE_DIR`, or the user's cache folder; None when it cannot be written."""
+    folder = Path(os.environ.get("OPTWB_CACHE_DIR") or platformdirs.user_cache_dir("optwb"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def jit(function: Function) -> Function:
+    """Compile with Numba on first use, and keep the result on disk where that is possible."""
+    options = {"nogil": True, "error_model": "numpy"}
+    folder = cache_folder()
+    if folder is not None:
+        # Numba reads its cache folder from a global, which belongs to the user's own code.
+        users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(folder / "numba" / _source_key(function.__module__))  # type: ignore[attr-defined]
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
+        except RuntimeError:  # no writable place after all
+            pass
+        finally:
+            numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
+
+
+def _source_key(module_name: str) -> str:
+    """A digest of a module and of those it takes compiled functions from, whose changes Numba misses."""
+    if module_name not in _source_keys:
+        module = sys.modules[module_name]
+        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+        sources = {getattr(value, "__module__", None) for value in vars(module).values()}
+        for name in sorted(sources & _source_keys.keys()):  # type: ignore[type-var]
+            digest.update(_source_keys[str(name)].encode())
+        _source_keys[module_name] = digest.hexdigest()[:16]
+    return _source_keys[module_name]
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__ in _source_keys:
+            progress.report("Compiling kernels; later runs reuse them")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,43 @@
+"""Put a certificate together."""
+
+import numpy as np
+
+from optwb.landing.model import Model
+from optwb.landing.trajectory import Trajectory
+from optwb.solvers.certificate.feasibility import (
+    Tolerances,
+    feasibility_checks,
+    touched_other_limits,
+    touched_state_limits,
+)
+from optwb.solvers.certificate.optimality import mesh_checks, pontryagin_checks
+from optwb.solvers.certificate.reflight import refly
+from optwb.solvers.certificate.verdict import Certificate, Check
+
+EXACT = Tolerances()
+
+
+def certify(
+    model: Model, trajectory: Trajectory, *, mesh_change: float | None = None, tolerances: Tolerances = EXACT
+) -> Certificate:
+    """Fly the trajectory's control again, and test it for feasibility and local optimality.
+
+    `mesh_change` is the change of the objective, in its own unit, between a solver's last two meshes.
+    It counts only for a flight that leans on a state limit, where the plain adjoint equations do not hold.
+    """
+    with np.errstate(all="ignore"):  # a wild control gives NaN, and NaN fails every check
+        flight = refly(model, trajectory)
+        on_state_limits = touched_state_limits(model, flight, EXACT)
+        optimality: tuple[Check, ...] = ()
+        basis = "none"
+        if trajectory.has_costates:
+            optimality, basis = pontryagin_checks(model, flight), "pontryagin"
+            if on_state_limits and mesh_change is not None and not all(c.passed for c in optimality):
+                optimality, basis = mesh_checks(model, flight, mesh_change), "mesh-convergence"
+        return Certificate(
+            feasibility=feasibility_checks(model, flight, tolerances),
+            optimality=optimality,
+            basis=basis,
+            objective_value=flight.objective_value,
+            active_limits=on_state_limits + touched_other_limits(model, flight, EXACT),
+        )

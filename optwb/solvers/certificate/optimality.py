@@ -1,0 +1,114 @@
+"""Is the flown control optimal? Pontryagin's conditions, each as an error without dimension."""
+
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from optwb.landing import hamiltonian as pontryagin
+from optwb.landing.forces import Form, Physics
+from optwb.landing.frames import angle_between
+from optwb.landing.model import Model
+from optwb.landing.trajectory import COSTATES, STATE
+from optwb.numerics.arrays import Array, length
+from optwb.numerics.kernels import Kernel
+from optwb.solvers.certificate.reflight import Reflight
+from optwb.solvers.certificate.verdict import Check
+
+CONDITION_TOLERANCE = 1e-5
+DIRECTION_TOLERANCE = 1e-3  # rad; its square, halved, is the share of thrust that is wasted
+MESH_TOLERANCE = 1e-6  # of the objective
+_ON_BOUND = 1e-7  # s, rad or share of the mass, from a bound that still counts as on it
+
+# Outputs of the kernel.
+_FLOWN, _BEST_THRUST, _LEAST, _DIRECTION, _SITE_SLOPE = 0, 1, 2, slice(3, 6), slice(6, 9)
+
+
+def pontryagin_checks(model: Model, flight: Reflight) -> tuple[Check, ...]:
+    """The conditions along the flown path, with costates carried by the adjoint equations."""
+    terms = _terms(model, flight, flight.states, flight.costates)
+    time, value = float(flight.times[-1, -1]), terms[..., _FLOWN]
+    mean_rate = _objective_size(flight) / time
+    # H is constant, and it is the objective's slope by the flight time.
+    level = float(np.median(value))
+    wanted = level - _unspent(level, time, *model.time_range)
+    primer = np.linalg.norm(flight.costates[..., 3:6], axis=-1)
+    # Where the primer vector vanishes, or the engine is off, no direction is better than another.
+    weight = primer * flight.thrust / (primer.max() * flight.thrust.max() + 1e-300)
+    off_primer = angle_between(flight.direction, terms[..., _DIRECTION]) * weight
+    wrong_thrust = float(np.max(terms[..., _BEST_THRUST] - terms[..., _LEAST], initial=0.0))
+    return (
+        Check("hamiltonian", float(np.abs(value - wanted).max()) / mean_rate, CONDITION_TOLERANCE),
+        Check("thrust_off_primer", float(off_primer.max()), DIRECTION_TOLERANCE, "rad"),
+        Check("switching_function", wrong_thrust / mean_rate, CONDITION_TOLERANCE),
+        Check(
+            "transversality", _transversality(model, flight, terms[-1, -1, _SITE_SLOPE]), CONDITION_TOLERANCE
+        ),
+    )
+
+
+def mesh_checks(model: Model, flight: Reflight, mesh_change: float) -> tuple[Check, ...]:
+    """For a flight on a state limit, where costates jump: mesh convergence, and the minimum principle.
+
+    The second is the share of the objective that, to first order, a better control could still save.
+    """
+    terms = _terms(model, flight, flight.stored[..., STATE], flight.stored[..., COSTATES])
+    saving = float(np.trapezoid(terms[..., _FLOWN] - terms[..., _LEAST], flight.times).sum())
+    return (
+        Check("mesh_convergence", abs(mesh_change) / _objective_size(flight), MESH_TOLERANCE),
+        Check("minimum_principle", abs(saving) / _objective_size(flight), CONDITION_TOLERANCE),
+    )
+
+
+def _objective_size(flight: Reflight) -> float:
+    return abs(flight.objective_value) + 1e-12
+
+
+def _transversality(model: Model, flight: Reflight, site_slope: Array) -> float:
+    """The objective's greatest relative slope along something that the problem leaves free."""
+    start, end = flight.states[0, 0], flight.states[-1, -1]
+    reach = np.linalg.norm(flight.states[..., :3] - end[:3], axis=-1).max()
+    mass_slope = -flight.costates[-1, -1, 6] * (start[6] - end[6])
+    least = (model.problem.vehicle.dry_mass or -np.inf) / start[6]
+    slopes = [_unspent(mass_slope, end[6] / start[6], least, np.inf)]
+    if model.form.free_site:
+        slopes.append(length(site_slope) * reach)
+    by_angle = flight.costates[0, 0] @ model.start_slopes(flight.angles) * reach / model.ground.radius
+    for slope, angle, bounds in zip(by_angle, flight.angles, model.free_angles.values(), strict=True):
+        slopes.append(_unspent(slope, angle, *bounds))
+    return float(np.max(np.abs(slopes))) / _objective_size(flight)
+
+
+def _unspent(slope: float, value: float, low: float, high: float) -> float:
+    """A slope of the objective, or zero where a bound stops the value from going down it."""
+    blocked = value <= low + _ON_BOUND if slope > 0.0 else value >= high - _ON_BOUND
+    return 0.0 if blocked else slope
+
+
+def _terms(model: Model, flight: Reflight, states: Array, costates: Array) -> Array:
+    inputs = np.concatenate([states, costates, flight.thrust[..., None], flight.direction], axis=-1)
+    return _terms_kernel(model.form)(inputs, np.concatenate([model.numbers, model.thrust_range]))
+
+
+@cache
+def _terms_kernel(form: Form) -> Kernel:
+    """H as flown, with the best direction, and with the best control; that direction; the site's slope."""
+    physics, bounds = Physics.symbolic(form), ca.SX.sym("bounds", 2)
+    point, control = ca.SX.sym("point", 14), ca.SX.sym("control", 4)
+    direction = pontryagin.best_direction(physics, point)
+    if form.objective == "energy":
+        thrust = ca.fmin(
+            ca.fmax(pontryagin.unbounded_thrust(physics, point, direction), bounds[0]), bounds[1]
+        )
+    else:
+        thrust = ca.if_else(
+            pontryagin.thrust_slope(physics, point, 0.0, direction) < 0.0, bounds[1], bounds[0]
+        )
+    terms = ca.vertcat(
+        pontryagin.hamiltonian(physics, point, control[0], control[1:]),
+        pontryagin.hamiltonian(physics, point, control[0], direction),
+        pontryagin.hamiltonian(physics, point, thrust, direction),
+        direction,
+        pontryagin.site_slope(physics, point),
+    )
+    return Kernel(ca.vertcat(point, control), ca.vertcat(physics.numbers, bounds), terms)

@@ -1,0 +1,103 @@
+"""Fly a trajectory's control again from the problem's own start, held to the engine's limits."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import casadi as ca
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from optwb.landing.forces import Form, Physics
+from optwb.landing.hamiltonian import best_direction, costate_rates
+from optwb.landing.model import Model
+from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, STATE, THRUST, VELOCITY, Trajectory
+from optwb.numerics import dormand_prince
+from optwb.numerics.arrays import Array, unit
+from optwb.numerics.kernels import Kernel
+
+_LEAST_SAMPLES = 400
+_STEP_TOLERANCE = 1e-12  # of each state's range
+
+
+@dataclass(frozen=True, eq=False)
+class Reflight:
+    """What was flown, at evenly spaced times in each piece. Arrays begin with (pieces, samples). SI units."""
+
+    angles: Array  # the free orbit angles that the trajectory starts from
+    times: Array
+    stored: Array  # the trajectory's own columns
+    states: Array
+    costates: Array  # carried from the stored first ones by the adjoint equations; zero if there are none
+    thrust: Array
+    direction: Array
+    objective_value: float
+
+
+def refly(model: Model, trajectory: Trajectory) -> Reflight:
+    """Integrate state, costates and objective under the trajectory's thrust."""
+    curve = trajectory.curve
+    pieces, count, _ = curve.values.shape
+    fractions = np.linspace(0.0, 1.0, max(2 * count + 1, _LEAST_SAMPLES // pieces))
+    times = curve.breaks[:-1, None] * (1.0 - fractions) + curve.breaks[1:, None] * fractions
+    stored = chebyshev.chebvander(2.0 * fractions - 1.0, count - 1) @ curve.coefficients
+
+    first = curve.values[0, 0]
+    angles = _start_angles(model, first[STATE])
+    costates = first[COSTATES] if trajectory.has_costates else np.zeros(7)
+    start = np.concatenate([model.start_state(angles), costates, [0.0]])
+    speed = float(np.abs(stored[..., VELOCITY]).max()) + 1.0
+    ranges = np.repeat([speed * trajectory.flight_time, speed, start[6], np.inf], [3, 3, 1, 8])
+    # The user reads the thrust held to the trajectory's range; the engine then holds it to its own.
+    held = np.clip(trajectory.thrust_range, *model.thrust_range)
+    flown = dormand_prince.fly(
+        _rates_kernel(model.form).address,
+        start,
+        np.concatenate([model.numbers, held]),
+        np.ascontiguousarray(curve.coefficients[..., CONTROL]),
+        times,
+        _STEP_TOLERANCE * ranges,
+    )
+    thrust, direction = np.clip(stored[..., THRUST], *held), unit(stored[..., DIRECTION])
+    return Reflight(
+        angles, times, stored, flown[..., :7], flown[..., 7:14], thrust, direction, float(flown[-1, -1, 14])
+    )
+
+
+def _start_angles(model: Model, state: Array) -> Array:
+    """The values of the free orbit angles, within their ranges, that come nearest to a start state."""
+    if not model.free_angles:
+        return np.zeros(0)
+    low, high = np.array(list(model.free_angles.values())).T
+    radius = model.ground.radius
+    weights = np.repeat([1.0 / radius, (radius / model.problem.body.constants.mu) ** 0.5, 0.0], [3, 3, 1])
+    grid, states = model.start_grid(500)
+    nearest, least = grid[0], np.inf
+    for angles in grid[np.argsort(np.linalg.norm((states - state) * weights, axis=1))[:20]]:
+        for _ in range(12):
+            error = (state - model.start_state(angles)) * weights
+            distance = float(np.linalg.norm(error))
+            if distance < least:
+                nearest, least = angles, distance
+            if not distance > 1e-14:
+                return np.asarray(nearest)
+            slopes = model.start_slopes(angles) * weights[:, None]
+            step = np.linalg.lstsq(slopes, error, rcond=1e-10)[0]
+            blocked = ((angles <= low) & (step < 0.0)) | ((angles >= high) & (step > 0.0))
+            angles = np.clip(angles + np.linalg.lstsq(slopes * ~blocked, error, rcond=1e-10)[0], low, high)
+        if least < 1e-11:
+            break
+    return np.asarray(nearest)
+
+
+@cache
+def _rates_kernel(form: Form) -> Kernel:
+    physics, held = Physics.symbolic(form), ca.SX.sym("held", 2)
+    point, objective, control = ca.SX.sym("point", 14), ca.SX.sym("objective"), ca.SX.sym("control", 4)
+    thrust = ca.fmin(ca.fmax(control[0], held[0]), held[1])
+    direction = control[1:] / ca.sqrt(ca.sumsqr(control[1:]) + 1e-200)
+    rates = ca.vertcat(
+        physics.rates(point[:7], thrust, direction),
+        costate_rates(physics, point, thrust, best_direction(physics, point)),
+        physics.running_cost(point[:7], thrust),
+    )
+    return Kernel(ca.vertcat(point, objective, control), ca.vertcat(physics.numbers, held), rates)
