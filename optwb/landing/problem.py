@@ -75,7 +75,9 @@ class Problem(Table):
 
 def _check_objective(problem: Problem) -> None:
     if problem.vehicle.max_thrust is None and problem.objective != "energy":
-        refuse("vehicle.max_thrust", 'is required; unlimited thrust has an optimum only for objective = "energy"')
+        refuse(
+            "vehicle.max_thrust", 'is required; unlimited thrust has an optimum only for objective = "energy"'
+        )
     if problem.objective == "time" and isinstance(problem.flight_time, float):
         refuse("flight_time", 'cannot be fixed with objective = "time"; give [low, high] or leave it out')
 
@@ -92,7 +94,9 @@ def _check_flat_ground(problem: Problem) -> None:
         return
     for key in ("latitude_deg", "longitude_deg"):
         if getattr(target, key) is not None:
-            refuse(f"target.{key}", "has no effect on flat ground that is not rotating; the site is the origin")
+            refuse(
+                f"target.{key}", "has no effect on flat ground that is not rotating; the site is the origin"
+            )
 
 
 def _check_round_body(problem: Problem) -> None:
@@ -101,7 +105,9 @@ def _check_round_body(problem: Problem) -> None:
         missing = "latitude_deg" if target.latitude_deg is None else "longitude_deg"
         refuse(f"target.{missing}", "is required; give latitude and longitude, or neither for a free site")
     if target.free is not None and target.free != problem.free_site:
-        refuse("target.free", "on a round body the site is free when latitude_deg and longitude_deg are left out")
+        refuse(
+            "target.free", "on a round body the site is free when latitude_deg and longitude_deg are left out"
+        )
     if target.elevation <= -radius:
         refuse("target.elevation", f"{target.elevation:g} m is at or past the centre of the body")
     if orbit is not None and orbit.periapsis_altitude <= -radius:

@@ -17,7 +17,7 @@ from optwb.landing.wording import shown, suggestion
 MAX_BYTES = 256_000
 
 # tomllib's time and memory grow with the square of a dotted key's depth.
-_DEEP_KEY = re.compile(r"^[^#=\n.]*(?:\.[^=\n.]*){32}", re.MULTILINE)
+_DEEP_KEY = re.compile(r"^[^#\n]*?(?:\.[^=\n.,]++){32}", re.MULTILINE)
 
 # Slips that TOML's own messages do not explain.
 _HINTS = (

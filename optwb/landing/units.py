@@ -60,7 +60,9 @@ def pint_factor(written: str, unit: str) -> float:
         raise ValueError(f"unknown unit {shown(written)}; letter case matters, as in km, kg and kN") from None
     except pint.PintError:
         hint = "; pounds of force are lbf" if unit == "N" and written.startswith(("lb", "pound")) else ""
-        raise ValueError(f"needs a unit that converts to {unit}, and {shown(written)} does not{hint}") from None
+        raise ValueError(
+            f"needs a unit that converts to {unit}, and {shown(written)} does not{hint}"
+        ) from None
 
 
 def _split(written: str) -> list[tuple[str, int]]:
@@ -69,7 +71,9 @@ def _split(written: str) -> list[tuple[str, int]]:
     while position < len(written):
         match = _FACTOR.match(written, position)
         if match is None or (position == 0 and match[1]):
-            raise ValueError(f"cannot read {shown(written)} as a unit; write one number, then a unit like ft/s")
+            raise ValueError(
+                f"cannot read {shown(written)} as a unit; write one number, then a unit like ft/s"
+            )
         if match[2] in _AMBIGUOUS:
             raise ValueError(f"the unit {shown(match[2])} is ambiguous; write {_AMBIGUOUS[match[2]]}")
         factors.append((match[2], int(match[3] or 1) * (-1 if match[1] == "/" else 1)))

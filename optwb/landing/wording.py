@@ -27,3 +27,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     match = nearest(word, choices)
     return f"Did you mean {match}?" if match else f"Choose from: {', '.join(choices)}."
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelled out so that no terminal or font acts on them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,20 @@
+"""`optwb list`."""
+
+from optwb.cli.options import JsonOption
+from optwb.cli.output import Report, Section
+
+
+def list_command(as_json: JsonOption = False) -> Report:
+    """Name the catalogue's problems and the methods."""
+    from optwb.landing.catalogue import catalogue
+    from optwb.landing.problem_file import load
+    from optwb.solvers.methods import METHODS
+
+    problems = {name: load(path) for name, path in catalogue().items()}
+    return Report(
+        {"problems": list(problems), "methods": list(METHODS), "laws": []},
+        [
+            Section("Problems", [(name, p.name, f"least {p.objective}") for name, p in problems.items()]),
+            Section("Methods", [(name,) for name in METHODS]),
+        ],
+    )

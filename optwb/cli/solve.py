@@ -1,0 +1,92 @@
+"""`optwb solve`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from optwb.cli.options import JsonOption, OutOption, ProblemArgument, SetOption, assignments, load_problem
+from optwb.cli.output import Report, Section, note
+from optwb.cli.waiting import waiting
+from optwb.errors import InputError
+
+if TYPE_CHECKING:
+    from optwb.solvers.solution import Solution
+
+
+def solve_command(
+    context: typer.Context,
+    name_or_path: ProblemArgument,
+    method: Annotated[str, typer.Option(metavar="NAME", help="One of the methods in optwb list.")] = "auto",
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of the method. Repeatable.")
+    ] = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
+    ] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Do not write trajectory.png.")] = False,
+    as_json: JsonOption = False,
+) -> Report:
+    """Solve a landing problem and certify the answer.
+
+    With --out, write reference.json, trajectory.csv and trajectory.png.
+    """
+    if step is not None and out is None:
+        raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
+    seconds = 1.0 if step is None else step
+    options = assignments("--option", option)
+    for name in options.keys() & {"problem", "method", "check"}:
+        raise InputError(f"--option: {name} is not an option of a method")
+
+    with waiting(context.obj):
+        problem = load_problem(name_or_path, overrides)
+
+        from optwb.formats.results import PICTURE, check_request, save
+        from optwb.solvers.methods import solve
+
+        if out is not None:
+            check_request(out, step=seconds, plot=not no_plot)
+        solution = solve(problem, method, **options)
+
+    sections, files = _describe(solution), []
+    if out is not None:
+        files = [str(path) for path in save(solution, out, step=seconds, plot=not no_plot)]
+        sections.append(Section("Files", [(file,) for file in files]))
+        if no_plot and (out / PICTURE).exists():
+            note(f"{out / PICTURE} is from an earlier run")
+    return Report({**solution.summary(), "files": files}, sections)
+
+
+def _describe(solution: "Solution") -> list[Section]:
+    from optwb.landing.profile import Profile
+
+    problem, certificate = solution.problem, solution.certificate
+    result = [
+        ("Status", f"{solution.status.value} (objective: least {problem.objective})"),
+        ("Flight time", f"{solution.flight_time:.3f} s"),
+        ("Final mass", f"{solution.final_mass:.4f} kg"),
+        ("Propellant", f"{solution.propellant:.4f} kg"),
+    ]
+    if problem.objective == "energy":
+        result.append(("Energy", f"{solution.objective_value:.3f} m^2/s^3"))
+    result.append(("Switches", ", ".join(f"{time:.3f} s" for time in solution.switch_times) or "none"))
+
+    # What was left to the optimiser is part of the answer.
+    ends = Profile(problem, solution.trajectory.sample(solution.flight_time))
+    orbit = problem.start.orbit
+    free_start = orbit is not None and any(isinstance(value, tuple) for _, value in orbit)
+    for name, row, chosen in (("Starts over", 0, free_start), ("Lands at", -1, problem.free_site)):
+        if chosen and (place := ends.latitude_longitude_deg) is not None:
+            result.append((name, "latitude {:z.4f} deg, longitude {:z.4f} deg".format(*place[:, row])))
+        elif chosen:
+            result.append((name, "{:z.2f} m east, {:z.2f} m north".format(*ends.ground_track[row])))
+    route = f" ({', '.join(solution.route)})" if solution.route else ""
+    result.append(("Method", f"{solution.method}{route}, {solution.solve_seconds:.2f} s"))
+
+    verdict = [
+        ("Verdict", certificate.statement),
+        ("Miss", f"{certificate.position_miss:.2g} m and {certificate.velocity_miss:.2g} m/s, flown again"),
+        ("Limits reached", ", ".join(certificate.active_limits) or "none"),
+    ]
+    return [Section(problem.name, result), Section("Certificate", verdict)]

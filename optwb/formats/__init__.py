@@ -1,0 +1,1 @@
+"""The files that optwb writes and reads back."""

@@ -1,0 +1,56 @@
+"""The one look that every plot shares."""
+
+import io
+import warnings
+from contextlib import AbstractContextManager
+from typing import Any, BinaryIO
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct with every common colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+INK, GREY = "#222222", "#777777"
+
+_SETTINGS: dict[Any, Any] = {
+    "axes.formatter.limits": (-5, 7),
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "font.size": 10,
+    "grid.color": "#E6E6E6",
+    "legend.edgecolor": "none",
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+    # A problem's name is text, even if it has dollar signs or backslashes.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Draw inside this. The user's own Matplotlib settings are back in force afterwards."""
+    return matplotlib.rc_context(_SETTINGS)
+
+
+class Picture(Figure):
+    """A figure that needs no screen and no pyplot, and still shows itself in a notebook."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        write_png(self, buffer)
+        return buffer.getvalue()
+
+
+def write_png(figure: Figure, file: BinaryIO) -> None:
+    """Render `figure` as a PNG."""
+    with house_style(), warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which says as much as the warning does.
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        figure.savefig(file, format="png", dpi=110)
