@@ -141,9 +141,25 @@ OTHER_LUNAR = {
     "anomaly-800": _free_anomaly(800, 487.023),
     "anomaly-1000": _free_anomaly(1000, 487.153),
 }
+PHOENIX = changed(
+    mars(),
+    body={"name": "mars", "gravity": "uniform", "surface_gravity": 3.72},
+    vehicle={"mass": 410, "min_thrust": 0.05 * 12 * 293, "max_thrust": 0.9 * 12 * 293, "isp": 212.5},
+    start={"position": [-2.35, 2530.6, 1800], "velocity": [0, 0, -56]},
+    target={"velocity": [0, 0, -1.5]},
+)
+STROHL = changed(
+    mars(),
+    body={"name": "mars", "gravity": "uniform", "surface_gravity": 3.71},
+    vehicle={"mass": 58_000, "min_thrust": 200e3, "max_thrust": 800e3, "isp": 360},
+    start={"position": [2887, -14790, 6444], "velocity": [-120.1, 563.3, -103.9]},
+    target={"velocity": [0, 0, -1]},
+)
 MARS = {
     "mars-no-limit": Known(mars(min_altitude=False), 1905 - 387.908, 72.19),
     "mars-ground": Known(mars(), 1905 - 390.387, 74.45),
     "mars-glide-slope": Known(mars(glide_slope_deg=4), 1905 - 398.084, 77.66),
+    "phoenix": Known(PHOENIX, 410 - 51.956, 47.59),
+    "strohl-3": Known(STROHL, 58_000 - 10_186, 52.7, 2.0, 0.05),
 }
 KNOWN = PLANAR | LEAST_FUEL | OTHER_LUNAR | MARS

@@ -66,7 +66,7 @@ class Model:
         return np.array(self._start(angles, math), dtype=float)
 
     def start_grid(self, size: int) -> tuple[Array, Array]:
-        """About `size` choices of `free_angles`, spread evenly inside their ranges, and their start states."""
+        """About `size` choices of `free_angles`, evenly inside their ranges, and their start states."""
         count = round(size ** (1 / len(self.free_angles)))
         axes = [np.linspace(low, high, count + 2)[1:-1] for low, high in self.free_angles.values()]
         angles = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
@@ -75,6 +75,33 @@ class Model:
     def start_slopes(self, angles: Array) -> Array:
         """Derivatives of the start state by `free_angles`, shaped (7, angles)."""
         return np.array(self._start_jacobian(angles)) if len(angles) else np.zeros((7, 0))
+
+    def nearest_angles(self, state: Array) -> Array:
+        """The values of `free_angles`, within their ranges, that come nearest to a start state."""
+        if not self.free_angles:
+            return np.zeros(0)
+        low, high = np.array(list(self.free_angles.values())).T
+        radius = self.ground.radius
+        weights = np.repeat([1.0 / radius, (radius / self.problem.body.constants.mu) ** 0.5, 0.0], [3, 3, 1])
+        grid, states = self.start_grid(500)
+        nearest, least = grid[0], np.inf
+        for angles in grid[np.argsort(np.linalg.norm((states - state) * weights, axis=1))[:20]]:
+            for _ in range(12):
+                error = (state - self.start_state(angles)) * weights
+                distance = float(np.linalg.norm(error))
+                if distance < least:
+                    nearest, least = angles, distance
+                if not distance > 1e-14:
+                    return np.asarray(nearest)
+                slopes = self.start_slopes(angles) * weights[:, None]
+                step = np.linalg.lstsq(slopes, error, rcond=1e-10)[0]
+                blocked = ((angles <= low) & (step < 0.0)) | ((angles >= high) & (step > 0.0))
+                angles = np.clip(
+                    angles + np.linalg.lstsq(slopes * ~blocked, error, rcond=1e-10)[0], low, high
+                )
+            if least < 1e-11:
+                break
+        return np.asarray(nearest)
 
     def free_acceleration(self, position_velocity: Array) -> Array:
         """Acceleration with the engine off, m/s², for any number of six-component rows."""

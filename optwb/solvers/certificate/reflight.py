@@ -42,7 +42,7 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     stored = chebyshev.chebvander(2.0 * fractions - 1.0, count - 1) @ curve.coefficients
 
     first = curve.values[0, 0]
-    angles = _start_angles(model, first[STATE])
+    angles = model.nearest_angles(first[STATE])
     costates = first[COSTATES] if trajectory.has_costates else np.zeros(7)
     start = np.concatenate([model.start_state(angles), costates, [0.0]])
     speed = float(np.abs(stored[..., VELOCITY]).max()) + 1.0
@@ -63,38 +63,13 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     )
 
 
-def _start_angles(model: Model, state: Array) -> Array:
-    """The values of the free orbit angles, within their ranges, that come nearest to a start state."""
-    if not model.free_angles:
-        return np.zeros(0)
-    low, high = np.array(list(model.free_angles.values())).T
-    radius = model.ground.radius
-    weights = np.repeat([1.0 / radius, (radius / model.problem.body.constants.mu) ** 0.5, 0.0], [3, 3, 1])
-    grid, states = model.start_grid(500)
-    nearest, least = grid[0], np.inf
-    for angles in grid[np.argsort(np.linalg.norm((states - state) * weights, axis=1))[:20]]:
-        for _ in range(12):
-            error = (state - model.start_state(angles)) * weights
-            distance = float(np.linalg.norm(error))
-            if distance < least:
-                nearest, least = angles, distance
-            if not distance > 1e-14:
-                return np.asarray(nearest)
-            slopes = model.start_slopes(angles) * weights[:, None]
-            step = np.linalg.lstsq(slopes, error, rcond=1e-10)[0]
-            blocked = ((angles <= low) & (step < 0.0)) | ((angles >= high) & (step > 0.0))
-            angles = np.clip(angles + np.linalg.lstsq(slopes * ~blocked, error, rcond=1e-10)[0], low, high)
-        if least < 1e-11:
-            break
-    return np.asarray(nearest)
-
-
 @cache
 def _rates_kernel(form: Form) -> Kernel:
     physics, held = Physics.symbolic(form), ca.SX.sym("held", 2)
     point, objective, control = ca.SX.sym("point", 14), ca.SX.sym("objective"), ca.SX.sym("control", 4)
     thrust = ca.fmin(ca.fmax(control[0], held[0]), held[1])
-    direction = control[1:] / ca.sqrt(ca.sumsqr(control[1:]) + 1e-200)
+    pointing = control[1:] + 1e-100  # a lit engine pushes somewhere, even if given no direction
+    direction = pointing / ca.norm_2(pointing)
     rates = ca.vertcat(
         physics.rates(point[:7], thrust, direction),
         costate_rates(physics, point, thrust, best_direction(physics, point)),

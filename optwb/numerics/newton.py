@@ -1,0 +1,53 @@
+"""Damped Newton's method for a square system whose unknowns are scaled to about one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from optwb.numerics.arrays import Array, length
+
+System = Callable[[Array], tuple[Array, Array]]  # unknowns -> residuals and their Jacobian
+
+
+class Root(NamedTuple):
+    """Where the iteration ended, and the pseudo-inverse of the Jacobian there."""
+
+    unknowns: Array
+    converged: bool
+    inverse: Array
+
+
+def newton(system: System, start: Array, tolerance: float, max_evaluations: int = 40) -> Root:
+    """Drive every residual under `tolerance`.
+
+    A step is accepted by Deuflhard's natural monotonicity test, which unlike the residual's norm does not
+    depend on how the equations are scaled. The pseudo-inverse leaves alone what a symmetry leaves free.
+    """
+    unknowns, damping, inverse = start, 1.0, np.zeros((len(start), len(start)))
+    residuals, jacobian = system(unknowns)
+    evaluations = 1
+    while np.isfinite(jacobian.sum() + residuals.sum()):
+        left, singular, right = np.linalg.svd(jacobian)
+        kept = singular > 1e-13 * singular[0]
+        inverse = (right[kept].T / singular[kept]) @ left.T[kept]
+        step = -inverse @ residuals
+        if np.abs(residuals).max() < tolerance:
+            return Root(unknowns, True, inverse)
+        size = length(step)
+        damping = min(
+            1.0, 3.0 * damping, max(0.5, 0.5 * np.abs(unknowns).max()) / (np.abs(step).max() + 1e-300)
+        )
+        while True:
+            if evaluations >= max_evaluations or damping < 1e-4 or size < 1e-15:
+                return Root(unknowns, False, inverse)
+            residuals, jacobian = system(unknowns + damping * step)
+            evaluations += 1
+            if (
+                length(inverse @ residuals) < (1.0 - damping / 4.0) * size
+                or np.abs(residuals).max() < tolerance
+            ):
+                break
+            damping *= 0.35
+        unknowns = unknowns + damping * step
+    return Root(unknowns, False, inverse)

@@ -1,0 +1,1 @@
+"""Indirect shooting: Newton's method on the first costates and the switch times."""

@@ -1,0 +1,102 @@
+"""Find the thrust arcs: add or drop one until the switching function agrees with them all."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optwb.landing.trajectory import SWITCHING, Trajectory
+from optwb.numerics.arrays import Array
+from optwb.solvers.shooting.equations import converge
+from optwb.solvers.shooting.shot import Shot
+
+Arcs = list[tuple[float, float]]  # thrust and duration
+
+_ROUGH, _EXACT = 1e-7, 2e-12
+_WRONG_SIGN = 1e-8  # of the switching function; less is round-off
+_MOST_REVISIONS = 5
+_MOST_ARCS = 9
+
+
+def settle(shot: Shot) -> Trajectory | None:
+    """The exact extremal near `shot`, with whatever arcs it needs; None if there is none nearby."""
+    tried = set()
+    for _ in range(_MOST_REVISIONS):
+        tried.add(shot.levels)
+        rough = converge(shot, _ROUGH)
+        if rough is None:
+            return None
+        arcs = None
+        if rough.durations.min() <= 0.0:
+            arcs = _arcs_of(rough)
+        else:
+            exact = converge(rough, _EXACT)
+            trajectory = exact.fly() if exact is not None else None
+            if exact is None or trajectory is None:
+                return None
+            arcs = _missing_arc(exact, trajectory)
+            if arcs is None:
+                return trajectory
+        shot = with_arcs(rough, arcs)
+        if not 0 < len(shot.levels) <= _MOST_ARCS or shot.levels in tried:
+            return None
+    return None
+
+
+def with_arcs(shot: Shot, arcs: Arcs) -> Shot:
+    """The shot with these arcs, less those of no length, and with like neighbours joined."""
+    joined: Arcs = []
+    for level, duration in arcs:
+        if joined and joined[-1][0] == level:
+            joined[-1] = (level, max(joined[-1][1] + duration, 0.5 * joined[-1][1]))
+        elif duration > 0.0:
+            joined.append((level, duration))
+    levels = tuple(level for level, _ in joined)
+    return replace(shot, levels=levels, durations=np.array([span for _, span in joined]), smoothing=0.0)
+
+
+def arcs_by_sign(trajectory: Trajectory) -> Arcs:
+    """Full thrust where the switching function is negative, least thrust elsewhere."""
+    times, switching = _switching(trajectory)
+    least, most = trajectory.thrust_range
+    k = np.flatnonzero(np.diff(switching < 0.0))
+    zeros = times[k] + (times[k + 1] - times[k]) * switching[k] / (switching[k] - switching[k + 1])
+    levels = (most, least) if switching[0] < 0.0 else (least, most)
+    return [(levels[i % 2], span) for i, span in enumerate(np.diff([0.0, *zeros, times[-1]]))]
+
+
+def _arcs_of(shot: Shot) -> Arcs:
+    return [(level or 0.0, float(span)) for level, span in zip(shot.levels, shot.durations, strict=True)]
+
+
+def _switching(trajectory: Trajectory) -> tuple[Array, Array]:
+    breaks = trajectory.curve.breaks
+    times = np.interp(np.arange(0.0, len(breaks) - 0.99, 1 / 16), np.arange(len(breaks)), breaks)
+    return times, trajectory.curve(times)[:, SWITCHING]
+
+
+def _missing_arc(shot: Shot, trajectory: Trajectory) -> Arcs | None:
+    """The shot's arcs with a short one put in where the switching function objects most, if it does."""
+    least, most = trajectory.thrust_range
+    if shot.levels[0] is None or least == most:
+        return None
+    arcs, ends = _arcs_of(shot), np.cumsum(shot.durations)
+    times, switching = _switching(trajectory)
+    arc_at = np.minimum(np.searchsorted(ends, times), len(arcs) - 1)
+    objection = np.where(np.array(shot.levels)[arc_at] == most, switching, -switching)
+    worst = int(np.argmax(objection))
+    if objection[worst] < _WRONG_SIGN:
+        return None
+    k = arc_at[worst]
+    level, duration = arcs[k]
+    inside = np.flatnonzero(arc_at == k)
+    # Near the optimum the switching function is flat, and objects over far longer than the arc it wants.
+    span = 0.1 * np.ptp(times[inside][objection[inside] > 0.5 * objection[worst]]) + 1e-3 * duration
+    for neighbour, between in ((k - 1, slice(inside[0] + 1, worst)), (k + 1, slice(worst, inside[-1]))):
+        # An objection that reaches back to a switch wants the arc beyond that switch moved, not a new one.
+        if 0 <= neighbour < len(arcs) and arcs[neighbour][1] < duration and np.all(objection[between] > 0.0):
+            span, duration = arcs[neighbour][1], duration + arcs[neighbour][1]
+            arcs[neighbour] = (level, 0.0)
+            break
+    before = (times[worst] - times[inside[0]]) / (np.ptp(times[inside]) + 1e-300) * (duration - span)
+    after = duration - span - before
+    return [*arcs[:k], (level, before), (least + most - level, span), (level, after), *arcs[k + 1 :]]

@@ -1,0 +1,71 @@
+"""The `shooting` method."""
+
+from collections.abc import Iterable
+
+from optwb import progress
+from optwb.errors import NotConvergedError
+from optwb.landing.model import Model
+from optwb.landing.sketch import sketch
+from optwb.landing.trajectory import Trajectory
+from optwb.solvers.certificate.certify import certify
+from optwb.solvers.shooting.arcs import settle
+from optwb.solvers.shooting.shot import Shot
+from optwb.solvers.shooting.starts import from_sketch, from_trajectory
+from optwb.solvers.solution import Solution
+
+_STATE_LIMITS = {"min_altitude_violation", "glide_slope_violation", "max_speed_violation"}
+
+
+def solve(model: Model, guess: Trajectory | None = None) -> Solution:
+    """Newton shooting from `guess`, else from a sketch, else from a coarse collocation."""
+    solution = shoot(model, guess) or shoot_from_collocation(model, guess)[0]
+    if solution is None:
+        raise NotConvergedError(
+            "Newton's method found no extremal from any of its starts. Use the method auto or collocation, "
+            "or give the solution of a nearby problem as the guess."
+        )
+    if breaks_state_limit(solution):
+        raise NotConvergedError(
+            f"Shooting cannot follow a limit on the state, and the best flight without one breaks it. "
+            f"{solution.certificate.statement} Use the method auto or collocation."
+        )
+    return solution
+
+
+def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
+    """An extremal near `guess`, or near a sketch. It takes no heed of limits on the state."""
+    progress.report("Shooting")
+    if guess is not None and guess.has_costates:
+        if solution := first_extremal(model, from_trajectory(model, guess), "guess"):
+            return solution
+    return first_extremal(model, from_sketch(sketch(model)), "sketch")
+
+
+def shoot_from_collocation(
+    model: Model, guess: Trajectory | None
+) -> tuple[Solution | None, Trajectory | None]:
+    """An extremal near a coarse collocation, and that collocation; None for whichever was not found."""
+    from optwb.solvers import collocation
+
+    try:
+        coarse = collocation.coarse(model, guess)
+    except NotConvergedError:
+        return None, None
+    progress.report("Shooting from a coarse collocation")
+    return first_extremal(model, from_trajectory(model, coarse), "coarse collocation"), coarse
+
+
+def first_extremal(model: Model, shots: Iterable[Shot], origin: str) -> Solution | None:
+    """The first of `shots` that settles on an extremal, with its certificate."""
+    for shot in shots:
+        trajectory = settle(shot)
+        if trajectory is not None and trajectory.final_mass > 0.0:
+            certificate = certify(model, trajectory)
+            if certificate.optimal:
+                return Solution(model.problem, "shooting", trajectory, certificate, (origin, "shooting"))
+    return None
+
+
+def breaks_state_limit(solution: Solution) -> bool:
+    """Whether the flight goes under the ground or the glide slope, or too fast."""
+    return any(check.name in _STATE_LIMITS for check in solution.certificate.failures)

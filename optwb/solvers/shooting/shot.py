@@ -1,0 +1,115 @@
+"""A shot: first costates and thrust arcs, from which a whole flight follows."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optwb.landing.extremal import kernels
+from optwb.landing.hamiltonian import with_hamiltonian
+from optwb.landing.model import Model
+from optwb.landing.trajectory import COSTATES, DIRECTION, THRUST, Trajectory
+from optwb.numerics.arrays import Array, length
+from optwb.numerics.extrapolation import integrate, states_at
+from optwb.numerics.piecewise import Piecewise, lobatto_times
+
+_POINTS = 12  # of each piece of the trajectory
+_UNLIMITED = 1e3  # thrust-to-weight ratio that stands in for no limit
+_REVERSAL = 1e-7  # share of the primer vector's length over which the thrust reverses
+FINE = 1e-13  # integration tolerance, of each component's scale
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """The unknowns of shooting. SI units."""
+
+    model: Model
+    costates: Array  # at the start
+    angles: Array  # values of `model.free_angles`
+    durations: Array  # of each arc
+    levels: tuple[float | None, ...]  # thrust on each arc; None lets the costates choose it
+    scales: Array  # typical sizes of the states and costates
+    smoothing: float = 0.0  # of the thrust that the costates choose
+
+    @property
+    def flight_time(self) -> float:
+        """Seconds from start to end."""
+        return float(self.durations.sum())
+
+    @property
+    def start(self) -> Array:
+        """The first states and costates."""
+        return np.concatenate([self.model.start_state(self.angles), self.costates])
+
+    def parameters(self, level: float | None) -> Array:
+        """Parameters of the extremal's kernels on an arc of thrust `level`."""
+        problem, (least, most) = self.model.problem, self.model.thrust_range
+        if level is not None:
+            least = most = level
+        elif math.isinf(most):
+            most = _UNLIMITED * problem.vehicle.mass * problem.body.constants.surface_gravity
+        rounding = self.scales[10] * (_REVERSAL + 0.01 * self.smoothing)
+        return np.concatenate([self.model.numbers, [least, most, self.smoothing, rounding]])
+
+    def fly(self, tolerance: float = FINE) -> Trajectory | None:
+        """The flight as a trajectory, or None if it cannot be integrated."""
+        compiled = kernels(self.model.form)
+        point, begun = self.start, 0.0
+        breaks, pieces, switches = [np.zeros(1)], [], []
+        for duration, level in zip(self.durations, self.levels, strict=True):
+            parameters, first = self.parameters(level), point.copy()
+            steps = integrate(
+                compiled.rates.address, point, parameters, float(duration), tolerance * self.scales
+            )
+            if not (np.isfinite(point).all() and np.all(np.diff(begun + steps) > 0.0)):
+                return None
+            points = states_at(
+                compiled.rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel()
+            )
+            control = compiled.control(points, parameters)
+            rows = np.hstack([points[:, :7], control[:, :4], points[:, 7:]]).reshape(-1, _POINTS, 18)
+            switches += [begun] if pieces else []
+            pieces.append(rows)
+            breaks.append(begun + steps[1:])
+            begun += float(duration)
+        curve = Piecewise(np.concatenate(breaks), with_hamiltonian(self.model, np.vstack(pieces)))
+        return _sharp_reversal(Trajectory(curve, tuple(switches), self.model.thrust_range))
+
+
+def point_scales(state_scales: Array, primer: Array | float) -> Array:
+    """Sizes of states and costates, from those of the states and a typical primer vector."""
+    speed = state_scales[3]
+    size = length(np.atleast_1d(primer)) + 1e-30
+    return np.concatenate([state_scales, size * speed / state_scales])
+
+
+def _sharp_reversal(trajectory: Trajectory) -> Trajectory:
+    """Where the primer vector passes through zero under thrust, make the rounded reversal a switch."""
+    curve = trajectory.curve
+    primer = np.linalg.norm(curve.values[..., COSTATES][..., 3:6], axis=-1)
+    weakest = np.unravel_index(np.argmin(primer), primer.shape)
+    if (
+        primer[weakest] > _REVERSAL * primer.max()
+        or curve.values[weakest][THRUST] < 1e-4 * curve.values[..., THRUST].max()
+    ):
+        return trajectory
+    time = float(lobatto_times(curve.breaks, _POINTS)[weakest])
+    first, last = np.searchsorted(curve.breaks, time + np.array([-1e-4, 1e-4]) * trajectory.flight_time) - [
+        1,
+        0,
+    ]
+    if first < 0 or last >= len(curve.breaks):
+        return trajectory
+    ends = np.array([curve.breaks[first], time, curve.breaks[last]])
+    if any(ends[0] < switch < ends[2] for switch in trajectory.switch_times):
+        return trajectory
+    halves = curve(lobatto_times(ends, _POINTS))
+    halves[0, :, DIRECTION], halves[1, :, DIRECTION] = (
+        curve.values[first, 0, DIRECTION],
+        curve.values[last - 1, -1, DIRECTION],
+    )
+    sharp = Piecewise(
+        np.concatenate([curve.breaks[:first], ends, curve.breaks[last + 1 :]]),
+        np.vstack([curve.values[:first], halves, curve.values[last:]]),
+    )
+    return replace(trajectory, curve=sharp, switch_times=tuple(sorted([*trajectory.switch_times, time])))

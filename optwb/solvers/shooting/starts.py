@@ -1,0 +1,123 @@
+"""Shots to start from: out of a sketch, or out of any trajectory that has costates."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optwb.landing.extremal import kernels
+from optwb.landing.model import Model
+from optwb.landing.sketch import Sketch
+from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
+from optwb.numerics.extrapolation import integrate
+from optwb.solvers.shooting.arcs import Arcs, arcs_by_sign, with_arcs
+from optwb.solvers.shooting.equations import converge
+from optwb.solvers.shooting.shot import Shot, point_scales
+
+_FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
+_SHARP_ENOUGH = 0.05  # to try exact arcs
+_LOOSE = 1e-4
+
+
+def from_sketch(sketch: Sketch) -> Iterator[Shot]:
+    """Ever better starts. The throttle is first made a smooth function of the costates, then sharpened."""
+    model = sketch.model
+    shot = _sketched_shot(sketch)
+    least, most = model.thrust_range
+    if least == most or model.form.objective == "time":
+        yield with_arcs(shot, [(most, shot.flight_time)])
+        if least == most:
+            return
+    smooth = replace(shot, smoothing=_FIRST_SMOOTHING)
+    found = converge(smooth, _LOOSE)
+    if found is None:
+        held = converge(replace(smooth, durations=_longer(smooth)), _LOOSE, hold_time=True)
+        found = converge(held, _LOOSE) if held else None
+    if found is not None and found.flight_time > 0.0:
+        yield from _sharpened(found)
+
+
+def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
+    """Starts from the costates and arcs of a nearby answer, such as a coarse collocation."""
+    values = trajectory.curve.values
+    speed = max(float(np.abs(values[..., VELOCITY]).max()), 1e-3)
+    burn_time = trajectory.flight_time * max(float(np.mean(values[..., THRUST] > 0.0)), 0.1)
+    scales = np.repeat([speed * burn_time, speed, model.problem.vehicle.mass], [3, 3, 1])
+    primer = float(np.linalg.norm(values[..., COSTATES][..., 3:6], axis=-1).max())
+    angles = model.nearest_angles(values[0, 0, STATE])
+    durations = np.clip([trajectory.flight_time], *model.time_range)
+    shot = Shot(model, values[0, 0, COSTATES], angles, durations, (None,), point_scales(scales, primer))
+    least, most = model.thrust_range
+    if least == most:
+        yield with_arcs(shot, [(most, shot.flight_time)])
+        return
+    if model.form.objective == "energy":
+        yield shot
+    else:
+        yield with_arcs(shot, _arcs_by_throttle(trajectory, least, most))
+        yield with_arcs(shot, arcs_by_sign(replace(trajectory, thrust_range=model.thrust_range)))
+    for smoothing in (1e-3, 3e-2):
+        found = converge(replace(shot, smoothing=smoothing), _LOOSE)
+        if found is not None and found.flight_time > 0.0:
+            yield from _sharpened(found)
+            return
+
+
+def _sharpened(shot: Shot) -> Iterator[Shot]:
+    """Lower the smoothing step by step, and offer the exact arcs that each step suggests."""
+    factor = 0.2
+    while shot.smoothing > _LAST_SMOOTHING and factor < 0.9:
+        sharper = converge(replace(shot, smoothing=shot.smoothing * factor), _LOOSE * shot.smoothing)
+        if sharper is None or sharper.flight_time <= 0.0:
+            factor **= 0.5
+            continue
+        shot = sharper
+        if shot.smoothing > _SHARP_ENOUGH:
+            continue
+        if shot.model.form.objective == "energy":
+            yield replace(shot, smoothing=0.0)
+        elif (flight := shot.fly(1e-8)) is not None:
+            yield with_arcs(shot, arcs_by_sign(flight))
+
+
+def _longer(shot: Shot) -> np.ndarray:
+    return np.clip(shot.durations + 0.2 * shot.scales[0] / shot.scales[3], *shot.model.time_range)
+
+
+def _arcs_by_throttle(trajectory: Trajectory, least: float, most: float) -> Arcs:
+    middles = trajectory.curve.values[..., THRUST].mean(axis=1)
+    halfway = 0.5 * (trajectory.thrust_range[0] + min(trajectory.thrust_range[1], 2.0 * most))
+    spans = np.diff(trajectory.curve.breaks)
+    return [(most if thrust >= halfway else least, span) for thrust, span in zip(middles, spans, strict=True)]
+
+
+def _sketched_shot(sketch: Sketch) -> Shot:
+    """Costates whose primer vector follows the sketch's thrust, at the size that the objective gives it."""
+    model, exhaust_speed = sketch.model, sketch.model.problem.vehicle.exhaust_speed
+    first_mass, last_mass = sketch.states[[0, -1], 6]
+    typical = float(np.linalg.norm(sketch.acceleration, axis=1).mean())
+    primer = {
+        "fuel": last_mass / exhaust_speed,
+        "time": last_mass / model.thrust_range[1],
+        "energy": typical,
+    }[model.form.objective]
+    mass_costate = 0.0
+    if model.form.objective != "energy":
+        mass_costate = primer * exhaust_speed * (1.0 / last_mass - 1.0 / first_mass)
+    gain = primer / typical
+    costates = np.concatenate([gain * sketch.first_jerk, -gain * sketch.acceleration[0], [mass_costate]])
+    shot = Shot(
+        model,
+        costates,
+        sketch.angles,
+        np.array([sketch.flight_time]),
+        (None,),
+        point_scales(sketch.scales, primer),
+    )
+    if sketch.coast_time == 0.0:
+        return shot
+    point = np.concatenate([sketch.states[0], costates])
+    integrate(
+        kernels(model.form).rates.address, point, shot.parameters(0.0), -sketch.coast_time, 1e-8 * shot.scales
+    )
+    return replace(shot, costates=point[7:])
