@@ -62,7 +62,7 @@ def _value(text: str) -> Any:
     try:
         # The brackets keep a "#" in the text from starting a comment.
         table = parse_toml(f"value = [{text}]", "the value")
-        if len(table) == 1 and len(table["value"]) == 1:
+        if len(table) == 1 and len(table["value"]) == 1 and not text.endswith(","):
             return table["value"][0]
     except InputError:
         if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:

@@ -2,7 +2,6 @@
 
 import os
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,6 +9,7 @@ from optwb.errors import InputError
 from optwb.formats.atomic import Writer, check_writable, write_files
 from optwb.formats.reference import write_reference
 from optwb.formats.trajectory_csv import write_csv
+from optwb.landing.values import is_number
 from optwb.landing.wording import shown
 from optwb.solvers.solution import Solution
 
@@ -37,7 +37,7 @@ def save(
 
 def check_request(folder: Path, *, step: float, plot: bool) -> None:
     """Raise now, before a long solve, the InputError that `save` would raise for these arguments."""
-    if isinstance(step, bool) or not isinstance(step, Real) or not _SHORTEST_STEP <= step <= _LONGEST_STEP:
+    if not is_number(step) or not _SHORTEST_STEP <= step <= _LONGEST_STEP:
         raise InputError(f"step must be from {_SHORTEST_STEP} to {_LONGEST_STEP:.0f} s, not {shown(step)}")
     check_writable(folder, [REFERENCE, CSV, PICTURE] if plot else [REFERENCE, CSV])
 

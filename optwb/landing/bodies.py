@@ -25,7 +25,8 @@ def _body(mu: float, radius: float, j2: float, j2_radius: float, degrees_per_day
 
 
 # Rotation rates and the mean radius of Mars: IAU working group, 2015.
-# Moon: mu and radius as in Remesh's thesis; J2 from JPL's DE430. Mars: mu and J2 from the MRO field of Konopliv et al. 2016.
+# Moon: mu and radius as in Remesh's thesis; J2 from JPL's DE430.
+# Mars: mu and J2 from the MRO field of Konopliv et al. 2016.
 BODIES = {
     "moon": _body(4.902800476e12, 1_738_000.0, 2.0321568e-4, 1_738_000.0, 13.17635815),
     "mars": _body(4.28283736e13, 3_389_500.0, 1.9566089e-3, 3_396_000.0, 350.891982443297),

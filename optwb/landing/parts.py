@@ -107,7 +107,7 @@ class Orbit(Table):
         if self.apoapsis_altitude < self.periapsis_altitude:
             refuse(
                 "start.orbit.apoapsis_altitude",
-                f"{self.apoapsis_altitude:g} m is below the periapsis_altitude, {self.periapsis_altitude:g} m",
+                f"{self.apoapsis_altitude:g} m is below periapsis_altitude, {self.periapsis_altitude:g} m",
             )
         return self
 

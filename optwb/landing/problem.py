@@ -88,15 +88,12 @@ def _check_flat_ground(problem: Problem) -> None:
         refuse("start.orbit", 'there are no orbits with gravity = "uniform"; give a position and a velocity')
     if target.elevation != 0.0:
         refuse("target.elevation", "has no effect on flat ground, where heights are measured from the site")
-    if problem.body.rotating:
-        if target.latitude_deg is None:
-            refuse("target.latitude_deg", "is required: on flat ground, body.rotating acts at this latitude")
-        return
-    for key in ("latitude_deg", "longitude_deg"):
-        if getattr(target, key) is not None:
-            refuse(
-                f"target.{key}", "has no effect on flat ground that is not rotating; the site is the origin"
-            )
+    if target.longitude_deg is not None:
+        refuse("target.longitude_deg", "has no effect on flat ground, where the site is the origin")
+    if problem.body.rotating and target.latitude_deg is None:
+        refuse("target.latitude_deg", "is required: on flat ground, body.rotating acts at this latitude")
+    if not problem.body.rotating and target.latitude_deg is not None:
+        refuse("target.latitude_deg", "has no effect on flat ground unless body.rotating is true")
 
 
 def _check_round_body(problem: Problem) -> None:

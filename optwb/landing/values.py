@@ -24,8 +24,8 @@ class Quantity:
     below: float = math.inf
 
     def __call__(self, value: Any) -> float:
-        number = to_si(value, self.unit) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, Real):
+        number: Any = to_si(value, self.unit) if isinstance(value, str) else value
+        if not is_number(number):
             raise ValueError(f"must be a number, not {shown(value)}")
         if number != number or abs(number) == math.inf:
             raise ValueError(f"must be a finite number, not {shown(value)}")
@@ -62,6 +62,11 @@ class Quantity:
         if low > high:
             raise ValueError(f"must be [low, high], but {low:g} is above {high:g}")
         return low if low == high else (low, high)
+
+
+def is_number(value: object) -> bool:
+    """Whether `value` is a real number. Python counts true and false as such; a user does not."""
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _as_list(value: Any) -> list[Any] | None:

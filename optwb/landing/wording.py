@@ -2,8 +2,10 @@
 
 import difflib
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 
+_CONTROLS = ("Cc", "Cs", "Zl", "Zp")  # Unicode categories: controls, surrogates and line breaks
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
 _SHORT.maxlevel = 2
@@ -18,7 +20,10 @@ def shown(value: object) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is most likely a slip for, if any is close."""
-    matches = difflib.get_close_matches(word[:100].lower(), list(known), n=1)
+    slip, choices = word[:100].lower(), list(known)
+    # By its letters alone, "latitude" is nearer to "altitude" than to "latitude_deg".
+    longer = [choice for choice in choices if len(slip) >= 3 and choice.startswith(slip)]
+    matches = difflib.get_close_matches(slip, longer or choices, n=1, cutoff=0.0 if longer else 0.6)
     return matches[0] if matches else None
 
 
@@ -31,4 +36,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def printable(text: str) -> str:
     """`text` on one line, with control characters spelled out so that no terminal or font acts on them."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        c.encode("unicode_escape").decode() if unicodedata.category(c) in _CONTROLS else c for c in text
+    )

@@ -76,7 +76,6 @@ def throttle(axes: Axes, profile: Profile) -> None:
         return
     second = axes.twinx()
     lines += second.plot(time, switching, "--", color=VERMILION, label="switching function")
-    # Zero sits level with the 50% grid line, so the sign can be read at a glance.
     reach = max(float(np.abs(switching).max()), 1e-6)
     second.set_ylim(-1.1 * reach, 1.4 * reach)
     second.axhline(0.0, color=VERMILION, linewidth=0.6)

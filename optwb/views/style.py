@@ -5,7 +5,7 @@ import warnings
 from contextlib import AbstractContextManager
 from typing import Any, BinaryIO
 
-import matplotlib
+from matplotlib import rc_context, rcsetup
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct with every common colour blindness.
@@ -17,7 +17,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
+    "axes.prop_cycle": rcsetup.cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -36,7 +36,7 @@ _SETTINGS: dict[Any, Any] = {
 
 def house_style() -> AbstractContextManager[None]:
     """Draw inside this. The user's own Matplotlib settings are back in force afterwards."""
-    return matplotlib.rc_context(_SETTINGS)
+    return rc_context(_SETTINGS)
 
 
 class Picture(Figure):
