@@ -15,6 +15,6 @@ def list_command(as_json: JsonOption = False) -> Report:
         {"problems": list(problems), "methods": list(METHODS), "laws": []},
         [
             Section("Problems", [(name, p.name, f"least {p.objective}") for name, p in problems.items()]),
-            Section("Methods", [(name,) for name in METHODS]),
+            Section("Methods", [(name, method.description) for name, method in METHODS.items()]),
         ],
     )

@@ -14,7 +14,9 @@ from optwb.cli.output import Output, Report
 from optwb.cli.solve import solve_command
 from optwb.errors import InputError, OptwbError
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
+)
 app.command("list")(list_command)
 app.command("solve")(solve_command)
 

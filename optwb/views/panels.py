@@ -79,7 +79,7 @@ def throttle(axes: Axes, profile: Profile) -> None:
     reach = max(float(np.abs(switching).max()), 1e-6)
     second.set_ylim(-1.1 * reach, 1.4 * reach)
     second.axhline(0.0, color=VERMILION, linewidth=0.6)
-    second.set_ylabel("Switching function (below 0: more thrust pays)", color=VERMILION, fontsize=9)
+    second.set_ylabel("Switching function (thrust pays below 0)", color=VERMILION)
     second.spines["right"].set_visible(True)
     second.grid(visible=False)
     second.legend(handles=lines, loc="upper center", ncols=2, borderaxespad=0.1)
