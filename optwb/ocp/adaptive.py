@@ -1,0 +1,201 @@
+"""The solver's outer loop: solve, survey, improve the mesh, and solve again."""
+
+import math
+from collections.abc import Callable, Sequence, Sized
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from optwb.errors import InputError, NotConvergedError
+from optwb.numerics.arrays import Array
+from optwb.ocp.accuracy import survey
+from optwb.ocp.declarations import finite, positive
+from optwb.ocp.equations import Equations
+from optwb.ocp.guess import first_guess
+from optwb.ocp.ipopt import Settings
+from optwb.ocp.iterate import Iterate
+from optwb.ocp.kernel import evaluate
+from optwb.ocp.mesh import Mesh
+from optwb.ocp.planner import Planner, released
+from optwb.ocp.problem import Problem
+from optwb.ocp.refinement import MAX_DEGREE, enriched
+from optwb.ocp.result import Result, named_parameters, phase_result
+from optwb.ocp.scaling import measure_scales
+from optwb.ocp.transcription import collocate
+from optwb.progress import report
+
+_FIRST_TOLERANCE, _LATER_TOLERANCE = 1e-9, 1e-11  # IPOPT's, on the scaled program
+_SETTLED = 10.0  # the objective may change by this many tolerances between the last two meshes
+_TIGHTENINGS = 3  # times that `accept` may ask for more
+_RECOVERIES = 2  # times that arcs are looked for afresh after IPOPT fails on them
+
+
+def solve(
+    problem: Problem,
+    *,
+    tolerance: float = 1e-8,
+    intervals: int | Sequence[float] = 10,
+    degree: int = 5,
+    max_meshes: int = 30,
+    max_nodes: int = 3000,
+    max_iterations: int = 500,
+    accept: Callable[[Result], bool] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Find a local optimum by hp-adaptive Radau collocation, or raise NotConvergedError.
+
+    `tolerance` bounds the error of each state within an interval, as a share of the state's scale. The
+    first mesh of each phase has `degree` nodes in each of `intervals`: a count, or their relative widths.
+    `accept` is a test of your own; while it refuses the answer, refinement goes on to tighter tolerances.
+    `max_iterations` is IPOPT's on one mesh, and `verbose` shows its output.
+    """
+    positive(tolerance, "tolerance")
+    _require_counts(max_meshes=max_meshes, max_nodes=max_nodes)
+    settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose)
+    search = _Search(problem, intervals, degree, settings, tolerance)
+    for _ in range(_TIGHTENINGS + 1):
+        search.refine(max_meshes, max_nodes)
+        result = search.result()
+        if accept is None or accept(result):
+            return result
+        search.tighten()
+    raise NotConvergedError(f"The answer was still refused at a mesh error of {result.mesh_error:.1e}.")
+
+
+def solve_on_first_mesh(
+    problem: Problem,
+    *,
+    intervals: int | Sequence[float] = 10,
+    degree: int = 5,
+    max_iterations: int = 500,
+    verbose: bool = False,
+) -> Result:
+    """Solve once on the first mesh, with no arcs and no refinement: quick, and only as good as that mesh."""
+    settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose)
+    return _Search(problem, intervals, degree, settings, tolerance=1.0).result()
+
+
+class _Search:
+    """The latest solution, and what is known of its accuracy."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        intervals: int | Sequence[float],
+        degree: int,
+        settings: Settings,
+        tolerance: float,
+    ):
+        _require_counts(degree=degree, max_iterations=settings.max_iterations)
+        if degree > MAX_DEGREE:
+            raise InputError(f"degree must be at most {MAX_DEGREE}, not {degree}; use more intervals")
+        self._equations, self._settings, self._tolerance = Equations(problem), settings, tolerance
+        self.meshes, self._iterations, self._objective = 0, 0, math.inf
+        self._planners, self._recoveries = [Planner() for _ in problem.phases], 0
+        report("Collocation: first mesh")
+        guess = first_guess(self._equations, _fractions(intervals), degree)
+        rough = measure_scales(self._equations, guess)
+        first = collocate(self._equations, guess, rough, settings)
+        self._scales = measure_scales(self._equations, first, rough)
+        self._accept(first)
+
+    @property
+    def error(self) -> float:
+        return max(float(found.errors.max()) for found in self._surveys)
+
+    @property
+    def violation(self) -> float:
+        return max(float(found.violations.max()) for found in self._surveys)
+
+    def refine(self, max_meshes: int, max_nodes: int) -> None:
+        """Solve on better meshes until the tolerance is met."""
+        while (meshes := self._next_meshes()) is not None:
+            nodes = sum(int(mesh.first_nodes[-1]) for mesh in meshes)
+            if self.meshes >= max_meshes or nodes > max_nodes:
+                limit = f"max_nodes ({max_nodes})" if nodes > max_nodes else f"max_meshes ({max_meshes})"
+                raise NotConvergedError(
+                    f"Mesh refinement reached {limit} with a mesh error of {self.error:.1e} (wanted "
+                    f"{self._tolerance:.1e}) and constraints broken between nodes by {self.violation:.2g} "
+                    "times what is allowed. Raise that limit or the tolerance."
+                )
+            report(f"Collocation: mesh {self.meshes + 1}, {nodes} nodes, error so far {self.error:.0e}")
+            try:
+                self._solve_on(meshes)
+            except NotConvergedError:
+                self._recoveries += 1
+                if self._recoveries > _RECOVERIES:
+                    raise
+                self._solve_on([released(phase.mesh) for phase in self.iterate.phases])
+
+    def tighten(self) -> None:
+        """Ask for a tenth of the present error, and for at least one more mesh."""
+        self._tolerance = max(0.1 * min(self._tolerance, 3.0 * self.error), 10.0 * _LATER_TOLERANCE)
+        self._change = math.inf
+
+    def _next_meshes(self) -> list[Mesh] | None:
+        """The meshes to solve on next, or None when the answer is good enough."""
+        phases = self.iterate.phases
+        parts = zip(self._planners, phases, self._surveys, self._scales.phases, strict=True)
+        meshes = [planner.next_mesh(*part, self._scales.cost, self._tolerance) for planner, *part in parts]
+        if any(meshes):
+            return [mesh or phase.mesh for mesh, phase in zip(meshes, phases, strict=True)]
+        if self._change > _SETTLED * self._tolerance * self._scales.cost:
+            return [enriched(phase.mesh) for phase in phases]
+        return None
+
+    def _solve_on(self, meshes: list[Mesh]) -> None:
+        """Solve again, starting from the latest solution."""
+        guess = self.iterate.on(meshes)
+        barrier = float(np.clip(1e-3 * self.error, 1e-9, 1e-6))
+        warm = replace(self._settings, tolerance=_LATER_TOLERANCE, barrier=barrier, warm=True)
+        try:
+            quick = replace(warm, max_iterations=min(warm.max_iterations, 100))
+            self._accept(collocate(self._equations, guess, self._scales, quick))
+        except NotConvergedError:
+            # A small barrier leaves IPOPT little room if the new mesh moves the optimum far.
+            patient = replace(self._settings, barrier=1e-4, warm=True)
+            self._accept(collocate(self._equations, guess, self._scales, patient))
+
+    def result(self) -> Result:
+        """The latest solution, by name."""
+        problem = self._equations.problem
+        phases = map(phase_result, self.iterate.phases, self._surveys)
+        return Result(
+            problem=problem,
+            objective=self._objective,
+            phases=MappingProxyType({p.name: found for p, found in zip(problem.phases, phases, strict=True)}),
+            parameters=named_parameters(problem, self.iterate.parameters),
+            mesh_error=self.error,
+            objective_change=self._change,
+            meshes=self.meshes,
+            iterations=self._iterations,
+        )
+
+    def _accept(self, iterate: Iterate) -> None:
+        objective = float(evaluate(self._equations.boundary.cost, iterate.ends, np.zeros((1, 0)))[0, 0])
+        objective += sum(phase.running_cost for phase in iterate.phases)
+        self.iterate, self._change, self._objective = iterate, abs(objective - self._objective), objective
+        self.meshes += 1
+        self._iterations += iterate.iterations
+        self._surveys = [
+            survey(phase, scales, self._scales.cost, self._tolerance)
+            for phase, scales in zip(iterate.phases, self._scales.phases, strict=True)
+        ]
+
+
+def _require_counts(**counts: int) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, int) or count < 1:
+            raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+
+
+def _fractions(intervals: int | Sequence[float]) -> Array:
+    if isinstance(intervals, int) or not isinstance(intervals, Sized):
+        _require_counts(intervals=intervals)
+        return np.linspace(0.0, 1.0, intervals + 1)
+    widths = finite(intervals, len(intervals), "intervals")
+    if not len(widths) or widths.min() <= 0.0:
+        raise InputError("intervals must be a count, or a list of widths above zero")
+    ends = np.cumsum(widths)
+    return np.append(0.0, ends / ends[-1])

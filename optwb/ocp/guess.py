@@ -1,0 +1,79 @@
+"""The first guess: the user's where given, and otherwise straight lines between what is known."""
+
+import numpy as np
+
+from optwb.numerics.arrays import Array
+from optwb.ocp.declarations import Variable, columns_of, finite
+from optwb.ocp.equations import Equations, PhaseEquations
+from optwb.ocp.iterate import Iterate, PhaseIterate
+from optwb.ocp.mesh import Mesh, plain_mesh
+from optwb.ocp.phase import Phase
+
+
+def first_guess(equations: Equations, fractions: Array, degree: int) -> Iterate:
+    """Values on a mesh that breaks each phase at `fractions` of its duration, from 0 to 1."""
+    parameters = _table(equations.problem.parameters, np.zeros(1), {})[0]
+    phases = []
+    clock = 0.0
+    carried: dict[str, Array] = {}  # where earlier phases left each state
+    for compiled in equations.phases:
+        start = float(np.clip(clock, *compiled.phase.start_span))
+        clock = start + _duration(compiled.phase, start)
+        mesh = plain_mesh(start + (clock - start) * fractions, degree, len(compiled.switched))
+        phases.append(_phase_guess(compiled, mesh, parameters, carried))
+        carried |= {v.name: phases[-1].states[-1, place] for v, place in columns_of(compiled.phase.states)}
+    return Iterate(tuple(phases), np.zeros(len(equations.boundary_bounds[0])))
+
+
+def _duration(phase: Phase, start: float) -> float:
+    shortest, longest = phase.possible_durations
+    if phase.end_span[1] > start:
+        shortest, longest = max(shortest, phase.end_span[0] - start), min(longest, phase.end_span[1] - start)
+    if phase.duration_guess is not None:
+        return min(max(phase.duration_guess, shortest), longest)
+    return (shortest + longest) / 2.0 if np.isfinite(longest) else max(2.0 * shortest, 1.0)
+
+
+def _phase_guess(
+    equations: PhaseEquations, mesh: Mesh, parameters: Array, carried: dict[str, Array]
+) -> PhaseIterate:
+    fractions = (mesh.times - mesh.breaks[0]) / mesh.duration
+    states = _table(equations.phase.states, fractions, carried)
+    controls = equations.admissible(_table(equations.phase.controls, fractions[:-1], {}))
+    return PhaseIterate(
+        equations,
+        mesh,
+        parameters,
+        states,
+        controls,
+        costates=np.zeros_like(states[:-1]),
+        state_multipliers=np.zeros_like(states),
+        control_multipliers=np.zeros_like(controls),
+        path_multipliers=np.zeros((len(states), len(equations.path_owners))),
+        duration_multipliers=np.zeros(1),
+    )
+
+
+def _table(variables: list[Variable], fractions: Array, carried: dict[str, Array]) -> Array:
+    columns = [np.clip(_values(v, fractions, carried.get(v.name)), v.lower, v.upper) for v in variables]
+    return np.hstack([np.zeros((len(fractions), 0)), *columns])
+
+
+def _values(variable: Variable, fractions: Array, carried: Array | None) -> Array:
+    guess, what = variable.guess, f"the guess of {variable.name!r}"
+    if guess is not None:
+        rows = [guess(fraction) if callable(guess) else guess for fraction in fractions.tolist()]
+        return np.array([finite(row, variable.size, what) for row in rows])
+    if carried is not None and len(carried) != variable.size:
+        carried = None
+    first = next(v for v in (variable.initial, carried, variable.final, _plain(variable)) if v is not None)
+    last = first if variable.final is None else variable.final
+    return np.asarray(first + fractions[:, None] * (last - first))
+
+
+def _plain(variable: Variable) -> Array:
+    """A value to start from when only the bounds are known."""
+    if variable.is_direction:
+        return np.ones(variable.size)
+    bounded = np.isfinite(variable.lower) & np.isfinite(variable.upper)
+    return (np.where(bounded, variable.lower, 0.0) + np.where(bounded, variable.upper, 0.0)) / 2.0

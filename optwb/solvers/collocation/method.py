@@ -1,0 +1,94 @@
+"""The `collocation` method: refine the mesh until the certificate passes."""
+
+import numpy as np
+
+from optwb import ocp
+from optwb.errors import NotConvergedError
+from optwb.landing.model import Model
+from optwb.landing.statement import Elastic, state_landing
+from optwb.landing.trajectory import POSITION, Trajectory
+from optwb.solvers.certificate.certify import EXACT, certify
+from optwb.solvers.collocation.conversion import to_trajectory
+from optwb.solvers.collocation.starts import first_widths, guesses
+from optwb.solvers.solution import Solution
+
+_LOOSEST = 1e-7  # mesh tolerance; any looser and the costates would not pass the certificate
+_ADVICE = "Bound flight_time, or pass the solution of a nearby problem as the guess."
+
+
+def solve(
+    model: Model,
+    guess: Trajectory | None = None,
+    *,
+    tolerance: float | None = None,
+    intervals: int = 10,
+    degree: int = 5,
+    max_meshes: int = 25,
+    max_nodes: int = 1500,
+    max_iterations: int = 300,
+    verbose: bool = False,
+) -> Solution:
+    """Solve from `guess`, then from sketches, until an answer is certified; failing that, return the best.
+
+    The options are those of `optwb.ocp.solve`. The default `tolerance` follows from the flight's size and
+    the miss that the certificate allows. Raises NotConvergedError if no start gives any answer.
+    """
+    answers: list[Solution] = []
+
+    def certified(result: ocp.Result) -> bool:
+        trajectory = to_trajectory(model, result)
+        certificate = certify(model, trajectory, mesh_change=result.objective_change)
+        answers.append(Solution(model.problem, "collocation", trajectory, certificate, ("collocation",)))
+        return certificate.passed
+
+    failures = []
+    for start in guesses(model, guess):
+        try:
+            ocp.solve(
+                state_landing(model, start),
+                tolerance=_tolerance(start) if tolerance is None else tolerance,
+                intervals=first_widths(start, intervals) if intervals > 0 else intervals,
+                degree=degree,
+                max_meshes=max_meshes,
+                max_nodes=max_nodes,
+                max_iterations=max_iterations,
+                accept=certified,
+                verbose=verbose,
+            )
+        except NotConvergedError as error:
+            failures.append(error)
+        else:
+            return answers[-1]
+    if not answers:
+        raise _gave_up(failures)
+    return min(answers, key=lambda answer: (not answer.certificate.feasible, answer.objective_value))
+
+
+def coarse(model: Model, guess: Trajectory | None = None) -> Trajectory:
+    """One quick solve on a small mesh, with costates. Its switches are smeared and it is not certified."""
+    return to_trajectory(model, solve_once(model, guess, intervals=8))
+
+
+def solve_once(
+    model: Model, guess: Trajectory | None, intervals: int, elastic: Elastic | None = None
+) -> ocp.Result:
+    """The solution on an unrefined mesh, from the first start that converges."""
+    failures = []
+    for start in guesses(model, guess):
+        statement, widths = state_landing(model, start, elastic), first_widths(start, intervals)
+        try:
+            return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=300)
+        except NotConvergedError as error:
+            failures.append(error)
+    raise _gave_up(failures)
+
+
+def _tolerance(guess: Trajectory) -> float:
+    size = float(np.ptp(guess.curve.values[..., POSITION], axis=(0, 1)).max())
+    return min(_LOOSEST, 0.5 * EXACT.position / max(size, 1.0))
+
+
+def _gave_up(failures: list[NotConvergedError]) -> NotConvergedError:
+    return NotConvergedError(
+        f"Collocation failed from {len(failures)} start(s). The first: {failures[0]} {_ADVICE}"
+    )

@@ -1,0 +1,34 @@
+"""The guesses that collocation starts from, and the first mesh for each."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optwb.landing.model import Model
+from optwb.landing.sketch import sketch
+from optwb.landing.trajectory import THRUST, Trajectory
+
+_STRETCHES = (1.0, 1.5, 0.7, 2.5)  # of the sketch's burn time, in the order tried
+_COAST_SHARE = 0.4  # of the intervals, at most, for a first coast
+
+
+def guesses(model: Model, given: Trajectory | None) -> Iterator[Trajectory]:
+    """The caller's guess if there is one, then sketches of different lengths."""
+    if given is not None:
+        yield given
+    tried = set()
+    for stretch in _STRETCHES:
+        drawn = sketch(model, stretch)
+        if drawn.flight_time not in tried:  # a fixed flight time leaves nothing to stretch
+            tried.add(drawn.flight_time)
+            yield drawn.trajectory
+
+
+def first_widths(guess: Trajectory, intervals: int) -> list[float]:
+    """Relative widths of the first intervals: even, unless a long first coast would take most of them."""
+    burning = guess.curve.values[:, :, THRUST].max(axis=1) > 1e-3 * guess.curve.values[:, :, THRUST].max()
+    coast = float(guess.curve.breaks[np.argmax(burning)]) / guess.flight_time
+    count = int(_COAST_SHARE * intervals)
+    if coast <= _COAST_SHARE or count == 0:
+        return [1.0] * intervals
+    return [coast / count] * count + [(1.0 - coast) / (intervals - count)] * (intervals - count)
