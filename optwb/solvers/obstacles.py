@@ -98,7 +98,10 @@ def _time_shortfall(model: Model) -> str | None:
     easier = _optimum(model, {"objective": "time", "flight_time": None, "vehicle.dry_mass": None})
     if easier.flight_time <= allowed or (needed := _confirmed(easier)) <= allowed:
         return None
-    return f"needs {needed - allowed:.4g} s more. The quickest landing takes {needed:.3f} s, and flight_time allows {allowed:g} s"
+    return (
+        f"needs {needed - allowed:.4g} s more. The quickest landing takes {needed:.3f} s, "
+        f"and flight_time allows {allowed:g} s"
+    )
 
 
 def _limit_in_the_way(model: Model) -> str | None:
@@ -111,11 +114,11 @@ def _limit_in_the_way(model: Model) -> str | None:
             depth = collocation.least_violation(Model(model.problem.replace(others)), ["min_altitude"])
             if depth > _DOUBT * size:
                 floor = "limits.min_altitude" if limits.min_altitude else "the ground"
-                return f"cannot stop above {floor}; the highest flight that arrives passes {_distance(depth)} under it"
+                return f"cannot stop above {floor}; the nearest flight passes {_distance(depth)} under it"
     if limits.glide_slope_deg is not None:
         with suppress(NotConvergedError):
             if (depth := collocation.least_violation(model, ["glide_slope"])) > _DOUBT * size:
-                return f"cannot keep limits.glide_slope_deg; the nearest flight passes {_distance(depth)} outside the cone"
+                return f"cannot keep limits.glide_slope_deg; the nearest flight is {_distance(depth)} outside"
     if limits.max_speed is not None:
         # The margin is (limit² - speed²) / (2 limit).
         slack = max(collocation.least_violation(model, ["max_speed"]), 0.0)
@@ -132,7 +135,10 @@ def _nearest_miss(model: Model) -> str | None:
     (position, velocity), (size, speed) = collocation.nearest_miss(model), _size(model)
     if position < _DOUBT * size and velocity < _DOUBT * speed:
         return None
-    return f"cannot reach the target with this engine and these limits; nearest miss {_distance(position)} and {velocity:.3g} m/s"
+    return (
+        "cannot reach the target with this engine and these limits; "
+        f"nearest miss {_distance(position)} and {velocity:.3g} m/s"
+    )
 
 
 def _size(model: Model) -> tuple[float, float]:

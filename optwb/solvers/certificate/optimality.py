@@ -32,10 +32,13 @@ def pontryagin_checks(model: Model, flight: Reflight) -> tuple[Check, ...]:
     # H is constant, and it is the objective's slope by the flight time.
     level = float(np.median(value))
     wanted = level - _unspent(level, time, *model.time_range)
-    primer = np.linalg.norm(flight.costates[..., 3:6], axis=-1)
+    primer, mass = np.linalg.norm(flight.costates[..., 3:6], axis=-1), flight.states[..., 6]
     # Where the primer vector vanishes, or the engine is off, no direction is better than another.
     weight = primer * flight.thrust / (primer.max() * flight.thrust.max() + 1e-300)
     off_primer = angle_between(flight.direction, terms[..., _DIRECTION]) * weight
+    # Straight down, outside a tilt limit, it leaves the azimuth free: go by the thrust that is wasted.
+    wasted = np.abs(value - terms[..., _BEST_THRUST]) / (np.max(primer * flight.thrust / mass) + 1e-300)
+    off_primer = np.minimum(off_primer, np.sqrt(2.0 * wasted))
     wrong_thrust = float(np.max(terms[..., _BEST_THRUST] - terms[..., _LEAST], initial=0.0))
     return (
         Check("hamiltonian", float(np.abs(value - wanted).max()) / mean_rate, CONDITION_TOLERANCE),

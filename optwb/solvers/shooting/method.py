@@ -35,10 +35,10 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
 def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
     """An extremal near `guess`, or near a sketch. It takes no heed of limits on the state."""
     progress.report("Shooting")
-    if guess is not None and guess.has_costates:
-        if solution := first_extremal(model, from_trajectory(model, guess), "guess"):
-            return solution
-    return first_extremal(model, from_sketch(sketch(model)), "sketch")
+    near_guess = from_trajectory(model, guess) if guess is not None and guess.has_costates else ()
+    return first_extremal(model, near_guess, "guess") or first_extremal(
+        model, from_sketch(sketch(model)), "sketch"
+    )
 
 
 def shoot_from_collocation(
