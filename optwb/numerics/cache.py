@@ -38,15 +38,15 @@ def jit(function: Function) -> Function:
     folder = cache_folder()
     if folder is not None:
         # Numba reads its cache folder from a global, which belongs to the user's own code.
-        users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(folder / "numba" / _source_key(function.__module__))  # type: ignore[attr-defined]
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder / "numba" / _source_key(function.__module__))
         try:
-            return cast(Function, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
+            return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # no writable place after all
             pass
         finally:
-            numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
-    return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, numba.njit(**options)(function))
 
 
 def _source_key(module_name: str) -> str:
@@ -61,7 +61,7 @@ def _source_key(module_name: str) -> str:
     return _source_keys[module_name]
 
 
-class _CompileNotice(event.Listener):
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, event: Any) -> None:
         if event.data["dispatcher"].py_func.__module__ in _source_keys:
             progress.report("Compiling kernels; later runs reuse them")

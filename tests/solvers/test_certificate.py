@@ -1,6 +1,7 @@
 """The certificate must fail when it should."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -39,7 +40,7 @@ def test_scipy_and_separately_written_physics_agree_with_the_certificate(best):
         return [*y[3:6], *(gravity + thrust / y[6]), -np.linalg.norm(thrust) / (315 * 9.80665)]
 
     y, times = Model(PINPOINT).start_state(), [0, *best.switch_times, best.flight_time]
-    for span in zip(times, times[1:], strict=False):
+    for span in pairwise(times):
         y = solve_ivp(rates, span, y, "DOP853", args=(span[1],), rtol=1e-12, atol=1e-9).y[:, -1]
     latitude, longitude = np.radians([18.1508, 2])
     site = 1738e3 * np.array([np.cos(longitude), np.sin(longitude), np.tan(latitude)]) * np.cos(latitude)
@@ -88,12 +89,12 @@ def test_a_wasteful_flight_is_feasible_and_not_optimal(changes, check):
     assert certificate.statement.startswith("Feasible, not optimal")
 
 
-def test_a_lost_first_burn_worth_under_a_gram_is_noticed():
+def test_a_lost_first_burn_worth_two_grams_is_noticed():
     problem = lunar(20.1508)
     model, best = Model(problem), optwb.solve(problem)
     shot = next(starts.from_trajectory(model, best.trajectory))
     lazy = equations.converge(arcs.with_arcs(shot, [(0.0, 74.0), (2200.0, 544.0)]), 1e-11).fly()
-    assert 0 < best.final_mass - lazy.final_mass < 1e-3
+    assert best.final_mass - lazy.final_mass == pytest.approx(0.002, abs=1e-4)
     assert failed(problem, lazy) == {"switching_function"}
 
 

@@ -55,7 +55,8 @@ class Shot:
         """The flight as a trajectory, or None if it cannot be integrated."""
         compiled = kernels(self.model.form)
         point, begun = self.start, 0.0
-        breaks, pieces, switches = [np.zeros(1)], [], []
+        breaks, switches = [np.zeros(1)], []
+        pieces: list[Array] = []
         for duration, level in zip(self.durations, self.levels, strict=True):
             parameters, first = self.parameters(level), point.copy()
             steps = integrate(

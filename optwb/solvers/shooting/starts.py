@@ -9,6 +9,7 @@ from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
 from optwb.landing.sketch import Sketch
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
+from optwb.numerics.arrays import Array
 from optwb.numerics.extrapolation import integrate
 from optwb.solvers.shooting.arcs import Arcs, arcs_by_sign, with_arcs
 from optwb.solvers.shooting.equations import converge
@@ -80,8 +81,8 @@ def _sharpened(shot: Shot) -> Iterator[Shot]:
             yield with_arcs(shot, arcs_by_sign(flight))
 
 
-def _longer(shot: Shot) -> np.ndarray:
-    return np.clip(shot.durations + 0.2 * shot.scales[0] / shot.scales[3], *shot.model.time_range)
+def _longer(shot: Shot) -> Array:
+    return np.clip(shot.durations + 0.2 * float(shot.scales[0] / shot.scales[3]), *shot.model.time_range)
 
 
 def _arcs_by_throttle(trajectory: Trajectory, least: float, most: float) -> Arcs:
