@@ -60,7 +60,7 @@ def survey(phase: PhaseIterate, scales: PhaseScales, cost_scale: float, toleranc
     path = _outside(evaluate(equations.path, points), equations.path_bounds) / np.array(allowed)
     path[:, equations.length_rows] = 0.0
     for place, where in zip(equations.directions, idle.T, strict=True):
-        path[np.ix_(where, equations.path_pattern[:, equations.in_point(place)].any(axis=1))] = 0.0
+        path[np.ix_(where, equations.rows_with(place))] = 0.0
     bounds = _outside(states, equations.state_bounds) / (default * scales.states)
     violations = np.hstack([path, bounds]).max(axis=1).reshape(times.shape)
 

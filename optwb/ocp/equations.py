@@ -2,6 +2,7 @@
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from optwb.errors import InputError
 from optwb.numerics.arrays import Array, Symbolic, unit
@@ -71,6 +72,10 @@ class PhaseEquations:
     def in_point(self, place: slice) -> slice:
         """Where some of the controls lie in a point."""
         return slice(self.state_count + place.start, self.state_count + place.stop)
+
+    def rows_with(self, place: slice) -> NDArray[np.int64]:
+        """The path rows that depend on some of the controls."""
+        return np.flatnonzero(self.path_pattern[:, self.in_point(place)].any(axis=1))
 
     def admissible(self, controls: Array) -> Array:
         """Rows of controls, clipped to their bounds and with directions of length one."""

@@ -32,7 +32,7 @@ class Settings:
     tolerance: float
     max_iterations: int
     verbose: bool
-    barrier: float = 1e-2  # the first barrier parameter; the nearer the guess, the smaller
+    barrier: float = 1e-5  # the first barrier parameter; the nearer the guess, the smaller
     warm: bool = False  # whether the guess has multipliers
 
 
@@ -68,10 +68,12 @@ def _ipopt_options(settings: Settings) -> dict[str, float | str]:
         "max_iter": settings.max_iterations,
         "acceptable_tol": 1e3 * settings.tolerance,
         "acceptable_constr_viol_tol": 10.0 * settings.tolerance,
+        "acceptable_compl_inf_tol": 10.0 * settings.tolerance,
         "acceptable_iter": 5,
         "bound_relax_factor": 0.0,
         "nlp_scaling_method": "none",
         "mu_init": settings.barrier,
+        "bound_mult_init_val": 1e-2,  # a node weighs about this much in the scaled cost
         "mumps_pivot_order": 6,  # QAMD, which sets the dense rows of durations and parameters aside
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0,

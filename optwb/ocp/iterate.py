@@ -9,8 +9,16 @@ from optwb.numerics.arrays import Array
 from optwb.numerics.piecewise import Piecewise
 from optwb.ocp.equations import PhaseEquations
 from optwb.ocp.kernel import evaluate
-from optwb.ocp.mesh import Mesh
+from optwb.ocp.mesh import FREE, LOWER, UPPER, Mesh
 from optwb.ocp.steering import steer_idle_directions
+
+
+def control_bounds(equations: PhaseEquations, mesh: Mesh) -> tuple[Array, Array]:
+    """Lower and upper bounds of the controls at each node; equal where an arc pins a control."""
+    least, most = equations.control_bounds
+    modes = np.full((len(mesh.node_arcs), equations.control_count), FREE)
+    modes[:, equations.switched] = mesh.modes[mesh.node_arcs]
+    return np.where(modes == UPPER, most, least), np.where(modes == LOWER, least, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,13 @@ class PhaseIterate:
         """Admissible controls at the nodes, and which of their directions are idle."""
         points = self.join(self.states[:-1], self.equations.admissible(self.controls), self.mesh.times[:-1])
         return steer_idle_directions(self.equations, points, self.costates)
+
+    @cached_property
+    def parked(self) -> Array:
+        """For each node and direction, whether the arc's pinned controls leave it no effect at all."""
+        pinned = (self.mesh.modes != FREE).all(axis=1)
+        acts = np.logical_or.reduceat(~self.steered[1], np.searchsorted(self.mesh.node_arcs, range(len(pinned))))
+        return np.asarray((pinned[:, None] & ~acts)[self.mesh.node_arcs])
 
     @cached_property
     def state_curve(self) -> Piecewise:
@@ -77,7 +92,7 @@ class PhaseIterate:
             mesh,
             self.parameters,
             self.state_curve(mesh.times),
-            self.equations.admissible(controls),
+            np.clip(self.equations.admissible(controls), *control_bounds(self.equations, mesh)),
             self.costate_curve(nodes),
             self._share_out(self.state_multipliers, mesh),
             self._share_out(self.control_multipliers, mesh),

@@ -36,7 +36,7 @@ def _best_allowed(equations: PhaseEquations, points: Array, place: slice, wanted
     columns = equations.in_point(place)
     points = points.copy()
     points[:, columns] = unit(wanted)
-    rows = np.setdiff1d(np.flatnonzero(equations.path_pattern[:, columns].any(axis=1)), equations.length_rows)
+    rows = np.setdiff1d(equations.rows_with(place), equations.length_rows)
     for row in rows:
         values = evaluate(equations.path, points)[:, row]
         normals = evaluate(equations.path_gradient, points).reshape(len(points), -1, points.shape[1])

@@ -14,9 +14,9 @@ from optwb.numerics.radau import radau_rule
 from optwb.ocp.declarations import columns_of, stack_bounds
 from optwb.ocp.equations import Equations
 from optwb.ocp.ipopt import Settings
-from optwb.ocp.iterate import Iterate, PhaseIterate
+from optwb.ocp.iterate import Iterate, PhaseIterate, control_bounds
 from optwb.ocp.kernel import Kernel
-from optwb.ocp.mesh import FREE, LOWER, UPPER
+from optwb.ocp.mesh import FREE
 from optwb.ocp.program import DISCARD, Index, Optimum, Program
 from optwb.ocp.scaling import PhaseScales, Scales
 
@@ -43,7 +43,7 @@ def collocate(equations: Equations, guess: Iterate, scales: Scales, settings: Se
     parameters = program.add_unknowns(guess.parameters, bounds, scales.parameters)
     layouts = []
     for phase, phase_scales in zip(guess.phases, scales.phases, strict=True):
-        layouts.append(_add_phase(program, phase, phase_scales, parameters))
+        layouts.append(_add_phase(program, phase, phase_scales, parameters, settings.barrier * scales.cost))
         _add_smoothing(
             program, phase, layouts[-1].controls, _SMOOTHING * scales.cost / phase_scales.controls**2
         )
@@ -58,7 +58,7 @@ def collocate(equations: Equations, guess: Iterate, scales: Scales, settings: Se
     return Iterate(tuple(phases), optimum.row_multipliers[boundary], optimum.iterations)
 
 
-def _add_phase(program: Program, guess: PhaseIterate, scales: PhaseScales, parameters: Index) -> _Layout:
+def _add_phase(program: Program, guess: PhaseIterate, scales: PhaseScales, parameters: Index, barrier: float) -> _Layout:
     mesh = guess.mesh
     state_bounds = _state_bounds(guess)
     states = program.add_unknowns(
@@ -73,7 +73,7 @@ def _add_phase(program: Program, guess: PhaseIterate, scales: PhaseScales, param
         rule = radau_rule(degree)
         slopes = (rule.weights[:, None] * rule.derivative)[:, :, None]
         program.add_linear(defects[nodes[:, :-1, None]], states[nodes[:, None, :]], slopes)
-    path = _add_path_rows(program, guess, scales.path, state_bounds[0] == state_bounds[1])
+    path = _add_path_rows(program, guess, scales.path, state_bounds[0] == state_bounds[1], barrier)
 
     # The end of the phase is one more node, with no weight and no defect, for the constraints on states.
     arcs = np.append(mesh.node_arcs, mesh.node_arcs[-1])
@@ -98,10 +98,11 @@ def _state_bounds(guess: PhaseIterate) -> tuple[Array, Array]:
 
 
 def _control_bounds(guess: PhaseIterate) -> tuple[Array, Array]:
-    least, most = guess.equations.control_bounds
-    modes = np.full(guess.controls.shape, FREE)
-    modes[:, guess.equations.switched] = guess.mesh.modes[guess.mesh.node_arcs]
-    return np.where(modes == UPPER, most, least), np.where(modes == LOWER, least, most)
+    lower, upper = control_bounds(guess.equations, guess.mesh)
+    # Nothing would determine a parked direction, and Newton's steps in it would be wild.
+    for place, parked in zip(guess.equations.directions, guess.parked.T, strict=True):
+        lower[parked, place] = upper[parked, place] = guess.controls[parked, place]
+    return lower, upper
 
 
 def _add_times(program: Program, guess: PhaseIterate, scale: float) -> tuple[Index, Index]:
@@ -119,7 +120,7 @@ def _add_times(program: Program, guess: PhaseIterate, scale: float) -> tuple[Ind
     return edges, durations
 
 
-def _add_path_rows(program: Program, guess: PhaseIterate, scales: Array, fixed_states: Array) -> Index:
+def _add_path_rows(program: Program, guess: PhaseIterate, scales: Array, fixed_states: Array, least_multiplier: float) -> Index:
     equations, shape = guess.equations, guess.path_multipliers.shape
     lower, upper = (np.tile(bound, (shape[0], 1)) for bound in equations.path_bounds)
     if guess.mesh.on_sphere or not equations.relaxable:
@@ -132,9 +133,14 @@ def _add_path_rows(program: Program, guess: PhaseIterate, scales: Array, fixed_s
         movable[: equations.state_count] = ~fixed_states[node]
         applies[node] = at_ends & (equations.path_pattern & movable).any(axis=1)
     applies[0, equations.path_has_control], applies[-1, equations.path_has_control] = True, False
+    for place, parked in zip(equations.directions, guess.parked.T, strict=True):
+        applies[np.ix_(np.flatnonzero(parked), equations.rows_with(place))] = False
+    multipliers = guess.path_multipliers.copy()
+    # A direction that has just begun to act gets its only curvature from this multiplier.
+    multipliers[:, equations.length_rows] = np.maximum(multipliers[:, equations.length_rows], least_multiplier)
     rows = np.full(shape, DISCARD)
     rows[applies] = program.add_rows(
-        guess.path_multipliers[applies],
+        multipliers[applies],
         (lower[applies], upper[applies]),
         np.broadcast_to(scales, shape)[applies],
     )
