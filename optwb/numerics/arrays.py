@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 Symbolic: TypeAlias = Any  # a CasADi expression; its overloads are too loose to type further
 
 

@@ -137,7 +137,10 @@ class _Search:
         """The meshes to solve on next, or None when the answer is good enough."""
         phases = self.iterate.phases
         parts = zip(self._planners, phases, self._surveys, self._scales.phases, strict=True)
-        meshes = [planner.next_mesh(*part, self._scales.cost, self._tolerance) for planner, *part in parts]
+        meshes = [
+            planner.next_mesh(phase, found, scales, self._scales.cost, self._tolerance)
+            for planner, phase, found, scales in parts
+        ]
         if any(meshes):
             return [mesh or phase.mesh for mesh, phase in zip(meshes, phases, strict=True)]
         if self._change > _SETTLED * self._tolerance * self._scales.cost:

@@ -3,12 +3,12 @@
 A control's plan is a list of (start time, mode), each lasting until the next.
 """
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from optwb.numerics.arrays import Array
+from optwb.numerics.arrays import Array, Mask
 from optwb.ocp.accuracy import Survey
 from optwb.ocp.iterate import PhaseIterate
 from optwb.ocp.mesh import FREE, LOWER, UPPER, Mesh
@@ -44,7 +44,7 @@ def observed_arcs(phase: PhaseIterate) -> Arcs:
     return _combine(phase.mesh, plans, _jumps_at_edges(phase) + _jumps_inside_arcs(phase, plans))
 
 
-def corrected_arcs(phase: PhaseIterate, found: Survey, constrained: Array, least_gain: float) -> Arcs:
+def corrected_arcs(phase: PhaseIterate, found: Survey, constrained: Mask, least_gain: float) -> Arcs:
     """The arcs, with a short new one wherever a switching function has the wrong sign.
 
     `constrained` marks the nodes on a constraint, where the new arc is a free one. A sign counts as wrong
@@ -169,9 +169,10 @@ def _combine(mesh: Mesh, plans: list[Plan], jumps: list[float], first_start: flo
     """Arcs that end wherever any control changes its mode or a direction jumps."""
     least = 0.1 * _COLLAPSED * mesh.duration
     start, end = mesh.breaks[[0, -1]]
-    edges, modes = [start], []
+    edges = [start]
+    modes: list[list[int]] = []
     candidates = sorted({*jumps, *(time for plan in plans for time, _ in plan), start, end})
-    for left, right in zip(candidates, candidates[1:], strict=False):
+    for left, right in pairwise(candidates):
         if right - left < least or (first_start is not None and right <= first_start):
             continue
         middle = (left + right) / 2.0

@@ -76,4 +76,4 @@ def _plain(variable: Variable) -> Array:
     if variable.is_direction:
         return np.ones(variable.size)
     bounded = np.isfinite(variable.lower) & np.isfinite(variable.upper)
-    return (np.where(bounded, variable.lower, 0.0) + np.where(bounded, variable.upper, 0.0)) / 2.0
+    return np.asarray(np.where(bounded, [variable.lower, variable.upper], 0.0).mean(axis=0))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optwb.numerics.arrays import Array
+from optwb.numerics.arrays import Array, Mask
 from optwb.numerics.piecewise import Piecewise
 from optwb.ocp.equations import PhaseEquations
 from optwb.ocp.kernel import evaluate
@@ -46,16 +46,18 @@ class PhaseIterate:
         return self.join(self.states[:-1], self.controls, self.mesh.times[:-1])
 
     @cached_property
-    def steered(self) -> tuple[Array, Array]:
+    def steered(self) -> tuple[Array, Mask]:
         """Admissible controls at the nodes, and which of their directions are idle."""
         points = self.join(self.states[:-1], self.equations.admissible(self.controls), self.mesh.times[:-1])
         return steer_idle_directions(self.equations, points, self.costates)
 
     @cached_property
-    def parked(self) -> Array:
+    def parked(self) -> Mask:
         """For each node and direction, whether the arc's pinned controls leave it no effect at all."""
         pinned = (self.mesh.modes != FREE).all(axis=1)
-        acts = np.logical_or.reduceat(~self.steered[1], np.searchsorted(self.mesh.node_arcs, range(len(pinned))))
+        acts = np.logical_or.reduceat(
+            ~self.steered[1], np.searchsorted(self.mesh.node_arcs, range(len(pinned)))
+        )
         return np.asarray((pinned[:, None] & ~acts)[self.mesh.node_arcs])
 
     @cached_property

@@ -46,8 +46,8 @@ def evaluate(compiled: Symbolic, *arguments: Array) -> Array:
         held = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
         for index, argument in enumerate(held):
             if argument.size:
-                buffer.set_arg(index, memoryview(argument))
-        buffer.set_res(0, memoryview(result))
+                buffer.set_arg(index, argument.data)
+        buffer.set_res(0, result.data)
         call()
     return result
 

@@ -45,7 +45,7 @@ class Planner:
             on_states = np.append(~equations.path_has_control, np.ones(equations.state_count, dtype=bool))
             constrained = active_constraints(phase, scales)[:, : len(on_states)][:, on_states].any(axis=1)
             least_gain = max(_LEAST_GAIN, 10.0 * error) * cost / mesh.duration
-            corrected = arcs.corrected_arcs(phase, found, constrained, least_gain)
+            corrected = arcs.corrected_arcs(phase, found, np.asarray(constrained), least_gain)
             if self._is_new(mesh, corrected):
                 return (finer or mesh).recut(*corrected)
         if not mesh.has_arcs and phase.equations.switched:

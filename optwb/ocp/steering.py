@@ -5,14 +5,14 @@ The program leaves such a direction undetermined, yet the switching function dep
 
 import numpy as np
 
-from optwb.numerics.arrays import Array, unit
+from optwb.numerics.arrays import Array, Mask, unit
 from optwb.ocp.equations import PhaseEquations
 from optwb.ocp.kernel import evaluate
 
 _IDLE = 1e-6  # a direction is idle when its effect is under this share of what it could be
 
 
-def steer_idle_directions(equations: PhaseEquations, points: Array, costates: Array) -> tuple[Array, Array]:
+def steer_idle_directions(equations: PhaseEquations, points: Array, costates: Array) -> tuple[Array, Mask]:
     """The controls of `points` with idle directions minimising the Hamiltonian, and where each is idle."""
     everything = equations.in_point(slice(0, equations.control_count))
     controls = points[:, everything].copy()
