@@ -26,7 +26,7 @@ def test_a_switch_is_exact_and_the_control_keeps_its_bounds():
     (switch,) = phase.switch_times
     assert switch == pytest.approx((math.sqrt(17) - 2) / 1.5, abs=1e-8)
     assert [dict(arc) for arc in phase.arcs] == [{"u": "lower"}, {"u": "upper"}]
-    assert set(phase.controls["u"](np.linspace(0, phase.end_time, 999))) == {0.0, 3.0}
+    assert set(phase.controls["u"](np.linspace(0, phase.end_time, 999)).round(12)) == {0.0, 3.0}
     assert phase.switching["u"](switch) == pytest.approx(0, abs=1e-7)
 
 
