@@ -26,6 +26,9 @@ OutOption = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", parser=_folder, help="Write the results in this folder."),
 ]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", min=0, help="Seed of the random numbers; 0 if left out.")
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in vehicle.mass=900. Repeatable."),

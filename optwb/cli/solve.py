@@ -4,7 +4,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from optwb.cli.options import JsonOption, OutOption, ProblemArgument, SetOption, assignments, load_problem
+from optwb.cli.options import (
+    JsonOption,
+    OutOption,
+    ProblemArgument,
+    SeedOption,
+    SetOption,
+    assignments,
+    load_problem,
+)
 from optwb.cli.output import Report, Section, note
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
@@ -20,6 +28,10 @@ def solve_command(
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of the method. Repeatable.")
     ] = None,
+    seed: SeedOption = None,
+    polish: Annotated[
+        bool, typer.Option("--polish", help="Hand an approximate answer to Newton shooting.")
+    ] = False,
     overrides: SetOption = None,
     out: OutOption = None,
     step: Annotated[
@@ -36,8 +48,10 @@ def solve_command(
         raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
     seconds = 1.0 if step is None else step
     options = assignments("--option", option)
-    for name in options.keys() & {"problem", "method", "check"}:
+    for name in options.keys() & {"problem", "method", "check", "polish"}:
         raise InputError(f"--option: {name} is not an option of a method")
+    if seed is not None and options.setdefault("seed", seed) != seed:
+        raise InputError("--seed and --option give different seeds")
 
     with waiting(context.obj):
         problem = load_problem(name_or_path, overrides)
@@ -47,7 +61,7 @@ def solve_command(
 
         if out is not None:
             check_request(out, step=seconds, plot=not no_plot)
-        solution = solve(problem, method, **options)
+        solution = solve(problem, method, polish=polish, **options)
 
     sections, files = _describe(solution), []
     if out is not None:
@@ -82,7 +96,12 @@ def _describe(solution: "Solution") -> list[Section]:
         elif chosen:
             result.append((name, "{:z.2f} m east, {:z.2f} m north".format(*ends.ground_track[row])))
     route = f" ({', '.join(solution.route)})" if solution.route else ""
-    result.append(("Method", f"{solution.method}{route}, {solution.solve_seconds:.2f} s"))
+    result.append(("Method", f"{solution.label}{route}, {solution.solve_seconds:.2f} s"))
+    if own := solution.unpolished:
+        figures = (
+            f"{own.flight_time:.3f} s, {own.final_mass:.4f} kg, miss {own.certificate.position_miss:.2g} m"
+        )
+        result.append(("Before polishing", f"{own.status.value}, {figures}"))
 
     verdict = [
         ("Verdict", certificate.statement),

@@ -24,56 +24,96 @@ class Method(NamedTuple):
     module: str  # in `optwb.solvers`
     function: str  # takes a Model, then the method's options
     description: str
+    approximate: bool = False  # whether an answer that arrives, but is not optimal, counts as done
 
 
 METHODS = {
     "auto": Method("auto", "solve", "the quickest road to a certified answer"),
     "collocation": Method("collocation", "solve", "hp-adaptive Radau collocation with IPOPT"),
     "shooting": Method("shooting.method", "solve", "Newton's method on the costates and switch times"),
+    "shooting-de": Method("search.methods", "shooting_de", "differential evolution on the costates", True),
+    "shooting-pso": Method("search.methods", "shooting_pso", "a particle swarm on the costates", True),
+    "shooting-sqp": Method("search.methods", "shooting_sqp", "SQP on the costates, from a guess", True),
+    "steering-de": Method(
+        "search.methods", "steering_de", "differential evolution on a steering profile", True
+    ),
+    "steering-pso": Method("search.methods", "steering_pso", "a particle swarm on a steering profile", True),
+    "steering-sqp": Method("search.methods", "steering_sqp", "SQP on a steering profile, from a guess", True),
+    "dt-de": Method("dt.methods", "dt_de", "differential transformation, with DE on the flight time", True),
+    "dt-sqp": Method(
+        "dt.methods", "dt_sqp", "differential transformation, with SQP on the flight time", True
+    ),
+    "convex": Method("convex", "solve", "lossless convexification, for uniform gravity", True),
 }
 
 
-def solve(problem: Problem, method: str = "auto", *, check: bool = True, **options: Any) -> "Solution":
+def solve(
+    problem: Problem, method: str = "auto", *, check: bool = True, polish: bool = False, **options: Any
+) -> "Solution":
     """Solve a landing problem and certify the answer. No guess is needed.
 
     `options` go to the method; `guess` is the solution of a nearby problem to start from. Raises
     InputError, InfeasibleError, NotConvergedError, or NotCertifiedError for an answer that the certificate
     rejects. With `check=False` such an answer is returned, marked as not certified.
+
+    An approximate method's answer need only be feasible. `polish` hands it to Newton shooting, and keeps the
+    method's own answer as `unpolished`.
     """
     from optwb.landing.model import Model
     from optwb.solvers import obstacles
 
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; optwb.load reads one")
-    name = str(method).strip().lower()
-    if name not in METHODS:
-        raise InputError(f"unknown method {method!r}. {suggestion(name, list(METHODS))}")
-    run = getattr(import_module(f"optwb.solvers.{METHODS[name].module}"), METHODS[name].function)
-    arguments, settings = _arguments(name, run, options)
+    name = method_name(method)
+    if polish and not METHODS[name].approximate:
+        raise InputError(f"{name} gives an exact answer, so there is nothing to polish")
+    arguments, settings = _arguments(name, options)
 
     began = time.perf_counter()
     model = Model(problem)
     obstacles.refuse_plainly_infeasible(model)
     try:
-        solution: Solution = run(model, **arguments)
+        solution: Solution = _function(name)(model, **arguments)
     except NotConvergedError:
         obstacles.refuse_if_infeasible(model)
         raise
-    if check and not solution.certificate.passed:
+    solution = replace(solution, method=name, settings=settings, solve_seconds=time.perf_counter() - began)
+    if polish:
+        from optwb.solvers.polish import polished
+
+        solution = polished(solution)
+    enough = METHODS[name].approximate and not polish and solution.certificate.feasible
+    if check and not (solution.certificate.passed or enough):
         if not solution.certificate.feasible:
             obstacles.refuse_if_infeasible(model)
         raise NotCertifiedError(
             f"{name} gave an answer that the certificate rejects. {solution.certificate.statement} "
             "Try another method, or bound flight_time; in Python, check=False returns the answer to look at."
         )
-    return replace(solution, method=name, settings=settings, solve_seconds=time.perf_counter() - began)
+    return solution
 
 
-def _arguments(
-    name: str, run: Callable[..., Any], options: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def method_name(method: str) -> str:
+    """The method's name as `METHODS` spells it. Raises InputError if there is no such method."""
+    name = str(method).strip().lower()
+    if name not in METHODS:
+        raise InputError(f"unknown method {method!r}. {suggestion(name, list(METHODS))}")
+    return name
+
+
+def method_options(name: str) -> dict[str, inspect.Parameter]:
+    """The options that a method takes."""
+    return dict(list(inspect.signature(_function(name), eval_str=True).parameters.items())[1:])
+
+
+def _function(name: str) -> Callable[..., "Solution"]:
+    module = import_module(f"optwb.solvers.{METHODS[name].module}")
+    return getattr(module, METHODS[name].function)  # type: ignore[no-any-return]
+
+
+def _arguments(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options checked against the method's signature, and all its settings as JSON values."""
-    parameters = dict(list(inspect.signature(run, eval_str=True).parameters.items())[1:])
+    parameters = method_options(name)
     arguments = {}
     for key, value in options.items():
         if key not in parameters:
@@ -83,7 +123,7 @@ def _arguments(
             continue
         try:
             adapter: TypeAdapter[Any] = TypeAdapter(parameters[key].annotation, config=_STRICT)
-            arguments[key] = adapter.validate_python(value)
+            arguments[key] = adapter.validate_python(tuple(value) if isinstance(value, list) else value)
         except ValidationError as error:
             raise InputError(
                 f"option {key} of {name}: {error.errors()[0]['msg'].lower()}, not {value!r}"

@@ -32,6 +32,9 @@ class Solution:
     route: tuple[str, ...] = ()  # the steps that led to the answer, in order
     settings: Mapping[str, Any] = field(default_factory=dict)  # the method's options; JSON values
     solve_seconds: float = 0.0  # build, solve and certify
+    evaluations: int | None = None  # flights or programs tried by a search
+    history: tuple[tuple[int, float], ...] = ()  # of a search: evaluations so far, and its best score
+    unpolished: "Solution | None" = None  # the method's own answer, where this one was polished from it
 
     @property
     def status(self) -> Status:
@@ -39,6 +42,11 @@ class Solution:
         if self.certificate.passed:
             return Status.OPTIMAL
         return Status.FEASIBLE if self.certificate.feasible else Status.NOT_CERTIFIED
+
+    @property
+    def label(self) -> str:
+        """The method's name, with a mark if the figures are not its own."""
+        return self.method + (" + polish" if self.unpolished else "")
 
     @property
     def flight_time(self) -> float:
@@ -79,6 +87,9 @@ class Solution:
             "propellant": self.propellant,
             "switch_times": list(self.switch_times),
             "solve_seconds": self.solve_seconds,
+            "evaluations": self.evaluations,
+            "polished": self.unpolished is not None,
+            "unpolished": self.unpolished and self.unpolished.summary(),
             "certificate": self.certificate.to_dict(),
         }
 
@@ -90,6 +101,6 @@ class Solution:
 
     def __repr__(self) -> str:
         return (
-            f"<Solution of {self.problem.name!r} by {self.method}: {self.status.value}, "
+            f"<Solution of {self.problem.name!r} by {self.label}: {self.status.value}, "
             f"{self.flight_time:.3f} s, {self.final_mass:.4f} kg>"
         )

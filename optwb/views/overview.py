@@ -39,7 +39,7 @@ def plot_overview(solution: Solution) -> Figure:
 def _head(figure: Figure, solution: Solution) -> None:
     name = printable(solution.problem.name)
     figures = (
-        f"Least {solution.problem.objective}, by {printable(solution.method)}: {solution.flight_time:.2f} s, "
+        f"Least {solution.problem.objective}, by {printable(solution.label)}: {solution.flight_time:.2f} s, "
         f"{solution.propellant:.3f} kg of propellant, {solution.final_mass:.3f} kg landed."
     )
     warning = _WARNINGS.get(solution.status)

@@ -1,5 +1,7 @@
 """Put a certificate together."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optwb.landing.model import Model
@@ -15,6 +17,7 @@ from optwb.solvers.certificate.reflight import refly
 from optwb.solvers.certificate.verdict import Certificate, Check
 
 EXACT = Tolerances()
+APPROXIMATE = Tolerances(position=0.5, velocity=0.05)
 
 
 def certify(
@@ -41,3 +44,15 @@ def certify(
             objective_value=flight.objective_value,
             active_limits=on_state_limits + touched_other_limits(model, flight, EXACT),
         )
+
+
+def certify_approximate(model: Model, trajectory: Trajectory) -> Certificate:
+    """For a method that only approaches the optimum: feasible within `APPROXIMATE`, optimal within `EXACT`."""
+    exact = certify(model, trajectory)
+    if exact.feasible:
+        return exact
+    inexact = tuple(replace(c, name=f"exact_{c.name}") for c in exact.feasibility if not c.passed)
+    return replace(
+        certify(model, trajectory, tolerances=APPROXIMATE),
+        optimality=exact.optimality + inexact if exact.optimality else (),
+    )

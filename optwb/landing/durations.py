@@ -1,0 +1,58 @@
+"""How long a landing can take, from the problem alone: bounds for a search on the flight time."""
+
+import math
+
+import numpy as np
+
+from optwb.landing.model import Model
+from optwb.numerics.arrays import Array, length
+
+
+def burn_time(speed_change: float, mass: float, thrust: float, exhaust_speed: float) -> float:
+    """Seconds of constant thrust that give a change of speed, by the rocket equation (Remesh 2021, 3.44)."""
+    return -math.expm1(-speed_change / exhaust_speed) * mass * exhaust_speed / thrust
+
+
+def middle_start(model: Model) -> Array:
+    """The start state, with any free orbit angles at the middle of their ranges."""
+    return model.start_state([0.5 * (low + high) for low, high in model.free_angles.values()])
+
+
+def flight_time_bounds(model: Model) -> tuple[float, float]:
+    """Seconds between which to search, inside the problem's own bounds.
+
+    The shortest is the rocket equation's burn at full thrust, less what gravity could contribute. The longest
+    allows for a gentle burn, and for coasting or hopping to the site.
+    """
+    vehicle, (least, most) = model.problem.vehicle, model.thrust_range
+    start, gravity = middle_start(model), model.problem.body.constants.surface_gravity
+    change = model.end_velocity - start[3:6]
+    speed, rise = length(change), float(change @ model.ground.up(start[:3]))
+    # Gravity helps only a vehicle that has a climb to lose.
+    needed = math.sqrt(max(speed**2 - min(rise, 0.0) ** 2, 0.0))
+    thrust = most if math.isfinite(most) else 3.0 * gravity * vehicle.mass
+    shortest = burn_time(needed, vehicle.mass, thrust, vehicle.exhaust_speed) * (
+        0.98 if thrust == most else 0.3
+    )
+
+    braking = burn_time(speed, vehicle.mass, min(thrust, 2.0 * gravity * vehicle.mass), vehicle.exhaust_speed)
+    height = abs(float(model.ground.altitude(start[:3])) - model.problem.target.altitude)
+    travel = 0.0 if model.form.free_site or model.free_angles else _travel_time(model, start, braking)
+    longest = 2.0 * braking + travel + 3.0 * math.sqrt(height / gravity) + 1.0
+    if least > 0.0:
+        longest = min(longest, (vehicle.mass - model.least_mass) * vehicle.exhaust_speed / least)
+
+    low, high = model.time_range
+    shortest = min(max(shortest, 0.01 * longest, low), 0.5 * (low + high))
+    return shortest, min(max(longest, 1.5 * shortest), high)
+
+
+def _travel_time(model: Model, start: Array, braking: float) -> float:
+    """Seconds to cover the ground that braking does not: coasting in orbit, or else hopping."""
+    gravity, speed = model.problem.body.constants.surface_gravity, length(start[3:6])
+    radius = length(start[:3])
+    if not model.ground.flat and speed**2 > 0.5 * gravity * radius:
+        angle = math.atan2(model.end_position @ start[3:6] / speed, model.end_position @ start[:3] / radius)
+        return max(radius * (angle % math.tau) / speed - 0.5 * braking, 0.0)
+    stop = start[:3] + 0.5 * braking * start[3:6]
+    return 3.0 * math.sqrt(float(np.linalg.norm(stop - model.end_position)) / gravity)
