@@ -58,7 +58,9 @@ def collocate(equations: Equations, guess: Iterate, scales: Scales, settings: Se
     return Iterate(tuple(phases), optimum.row_multipliers[boundary], optimum.iterations)
 
 
-def _add_phase(program: Program, guess: PhaseIterate, scales: PhaseScales, parameters: Index, barrier: float) -> _Layout:
+def _add_phase(
+    program: Program, guess: PhaseIterate, scales: PhaseScales, parameters: Index, barrier: float
+) -> _Layout:
     mesh = guess.mesh
     state_bounds = _state_bounds(guess)
     states = program.add_unknowns(
@@ -120,7 +122,9 @@ def _add_times(program: Program, guess: PhaseIterate, scale: float) -> tuple[Ind
     return edges, durations
 
 
-def _add_path_rows(program: Program, guess: PhaseIterate, scales: Array, fixed_states: Array, least_multiplier: float) -> Index:
+def _add_path_rows(
+    program: Program, guess: PhaseIterate, scales: Array, fixed_states: Array, least_multiplier: float
+) -> Index:
     equations, shape = guess.equations, guess.path_multipliers.shape
     lower, upper = (np.tile(bound, (shape[0], 1)) for bound in equations.path_bounds)
     if guess.mesh.on_sphere or not equations.relaxable:
@@ -137,7 +141,9 @@ def _add_path_rows(program: Program, guess: PhaseIterate, scales: Array, fixed_s
         applies[np.ix_(np.flatnonzero(parked), equations.rows_with(place))] = False
     multipliers = guess.path_multipliers.copy()
     # A direction that has just begun to act gets its only curvature from this multiplier.
-    multipliers[:, equations.length_rows] = np.maximum(multipliers[:, equations.length_rows], least_multiplier)
+    multipliers[:, equations.length_rows] = np.maximum(
+        multipliers[:, equations.length_rows], least_multiplier
+    )
     rows = np.full(shape, DISCARD)
     rows[applies] = program.add_rows(
         multipliers[applies],
