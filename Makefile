@@ -23,7 +23,8 @@ check-install: $(READY)
 	$(BIN)/python tests/check_install.py
 
 bench: $(READY) $(PEERS)/.ready
-	$(BIN)/python benchmarks/run.py --peer-python $(PEERS)/bin/python
+	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python
+	$(BIN)/python benchmarks/searches.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -65,12 +65,18 @@ class Model:
         """The start state for values of `free_angles`, in their order."""
         return np.array(self._start(angles, math), dtype=float)
 
+    def start_states(self, angles: Array) -> Array:
+        """The start state for each row of values of `free_angles`."""
+        if not self.free_angles:
+            return np.tile(self.start_state(), (len(angles), 1))
+        return np.column_stack(np.broadcast_arrays(*self._start(angles.T, np)))
+
     def start_grid(self, size: int) -> tuple[Array, Array]:
         """About `size` choices of `free_angles`, evenly inside their ranges, and their start states."""
         count = round(size ** (1 / len(self.free_angles)))
         axes = [np.linspace(low, high, count + 2)[1:-1] for low, high in self.free_angles.values()]
         angles = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-        return angles, np.column_stack(np.broadcast_arrays(*self._start(angles.T, np)))
+        return angles, self.start_states(angles)
 
     def start_slopes(self, angles: Array) -> Array:
         """Derivatives of the start state by `free_angles`, shaped (7, angles)."""

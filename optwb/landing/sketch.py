@@ -7,6 +7,7 @@ burn time and any free orbit angles are chosen on a grid, for a low objective wi
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -29,6 +30,8 @@ _WIDTHS = np.diff(_S) / 2.0
 @dataclass(frozen=True, eq=False)
 class Sketch:
     """A rough landing. It reaches the target, and may ask more of the engine than it has."""
+
+    POINTS: ClassVar[int] = _POINTS
 
     model: Model
     angles: Array  # values of `model.free_angles`

@@ -47,7 +47,7 @@ def certify(
 
 
 def certify_approximate(model: Model, trajectory: Trajectory) -> Certificate:
-    """For a method that only approaches the optimum: feasible within `APPROXIMATE`, optimal within `EXACT`."""
+    """For a method that only nears the optimum: feasible within `APPROXIMATE`, optimal within `EXACT`."""
     exact = certify(model, trajectory)
     if exact.feasible:
         return exact

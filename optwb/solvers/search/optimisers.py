@@ -61,10 +61,13 @@ def differential_evolution(variant: DeVariant, population: int, mutation: float,
     return DE(pop_size=population, variant=mating)
 
 
-def particle_swarm(population: int, inertia: float | None, cognitive: float, social: float) -> Any:
-    """pymoo's PSO with fixed weights. No `inertia` draws it from 0.5 to 1, as in Remesh 2021, (2.13)."""
-    kind = _RandomInertia if inertia is None else PSO
-    return kind(pop_size=population, w=inertia, c1=cognitive, c2=social, adaptive=False, pertube_best=False)
+def particle_swarm(
+    population: int, inertia: float | tuple[float, float], cognitive: float, social: float
+) -> Any:
+    """pymoo's PSO. An `inertia` of (low, high) is drawn anew each generation, as in Remesh 2021, (2.13)."""
+    swarm = _Swarm(pop_size=population, c1=cognitive, c2=social, adaptive=False, pertube_best=False)
+    swarm.inertia_range = np.broadcast_to(inertia, 2)
+    return swarm
 
 
 def require_algorithm(algorithm: Any) -> Any:
@@ -133,9 +136,9 @@ class _Scored(Problem):  # type: ignore[misc]
         out["F"] = self.scores(rows)
 
 
-class _RandomInertia(PSO):  # type: ignore[misc]
+class _Swarm(PSO):  # type: ignore[misc]
     def _infill(self) -> Any:
-        self.w = self.random_state.uniform(0.5, 1.0)
+        self.w = self.random_state.uniform(*self.inertia_range)
         return super()._infill()
 
 

@@ -23,7 +23,7 @@ _LOOSE = 1e-4
 def from_sketch(sketch: Sketch) -> Iterator[Shot]:
     """Ever better starts. The throttle is first made a smooth function of the costates, then sharpened."""
     model = sketch.model
-    shot = _sketched_shot(sketch)
+    shot = sketched_shot(sketch)
     least, most = model.thrust_range
     if least == most or model.form.objective == "time":
         yield with_arcs(shot, [(most, shot.flight_time)])
@@ -92,7 +92,7 @@ def _arcs_by_throttle(trajectory: Trajectory, least: float, most: float) -> Arcs
     return [(most if thrust >= halfway else least, span) for thrust, span in zip(middles, spans, strict=True)]
 
 
-def _sketched_shot(sketch: Sketch) -> Shot:
+def sketched_shot(sketch: Sketch) -> Shot:
     """Costates whose primer vector follows the sketch's thrust, at the size that the objective gives it."""
     model, exhaust_speed = sketch.model, sketch.model.problem.vehicle.exhaust_speed
     first_mass, last_mass = sketch.states[[0, -1], 6]

@@ -4,12 +4,13 @@ import argparse
 import json
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import show
 
 import optwb
 
@@ -58,11 +59,6 @@ def whole_commands(repeats):
         for name, words in commands.items():
             seconds, megabytes = zip(*[run_command(words) for _ in range(repeats + 1)][1:], strict=True)
             show(f"optwb {name}", seconds, f"peak {max(megabytes):.0f} MB")
-
-
-def show(name, seconds, remark):
-    spread = f"({min(seconds):.3f} to {max(seconds):.3f})"
-    print(f"  {name:<36}{statistics.median(seconds):7.3f} s {spread}  {remark}", flush=True)
 
 
 if __name__ == "__main__":
