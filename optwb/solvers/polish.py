@@ -66,4 +66,6 @@ def _as_sketch(model: Model, trajectory: Trajectory) -> Sketch:
     fractions = lobatto_fractions(Sketch.POINTS)
     states = trajectory.curve(coast + burn * fractions)[:, STATE]
     angles = model.nearest_angles(rows[0, STATE])
-    return Sketch(model, angles, coast, burn, states, polynomial.polyval(fractions, series).T, 0.0)
+    return Sketch(
+        model, angles, coast, burn, states, np.asarray(polynomial.polyval(fractions, series).T, float), 0.0
+    )

@@ -1,4 +1,4 @@
-"""The search on the first costates (Remesh 2021, schemes 1 to 3). Thrust follows from Pontryagin's principle."""
+"""The search on the first costates (Remesh 2021, schemes 1 to 3). Thrust follows from them."""
 
 import math
 from dataclasses import replace

@@ -123,13 +123,13 @@ def _search(
             break
     if rejected:
         raise NotConvergedError(
-            "This search cannot follow a limit on the path or the dry mass, and the flight that it found breaks "
+            "This search cannot follow a limit on the path or the dry mass, and its flight breaks "
             f"one. {rejected[0].certificate.statement} Use the method auto or collocation."
         )
     advice = "Give a guess nearer the answer" if driver.local else "Try another seed, or more max_evaluations"
     shortest, longest = space.time_bounds
     raise NotConvergedError(
-        f"The search found no flight that arrives in {search.tally.evaluations:,} tries, with flight times from "
+        f"Found no flight that arrives in {search.tally.evaluations:,} tries, with flight times from "
         f"{shortest:.4g} to {longest:.4g} s. {advice}; or use the method auto."
     )
 

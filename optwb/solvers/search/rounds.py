@@ -1,7 +1,7 @@
 """Drive a search: once over the whole box, then in rounds, each in a small box about the best point.
 
-The valleys of a shooting problem are thousands of times longer than wide, and lie askew. So each round's box is
-turned and stretched along the measured sensitivities. They shape the box alone; every move is the optimiser's.
+The valleys of a shooting problem are thousands of times longer than wide, and lie askew. So each round's box
+is turned and stretched along the measured sensitivities. They only shape it; every move is the optimiser's.
 """
 
 from collections.abc import Callable

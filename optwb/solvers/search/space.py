@@ -1,4 +1,4 @@
-"""What every search on a landing shares: natural units, the plane of approach, flight time and orbit angles."""
+"""What every search shares: natural units, the plane of approach, flight time and orbit angles."""
 
 import math
 from abc import ABC, abstractmethod

@@ -35,7 +35,7 @@ class SteeringSpace(Space):
         least, most = model.thrust_range
         if least < most and model.form.objective != "time":
             raise InputError(
-                f"a steering profile has no throttle, so it cannot find the least {model.form.objective} of an "
+                f"steering has no throttle, so it cannot find the least {model.form.objective} of an "
                 'engine that has one. It needs objective = "time", or vehicle.min_thrust equal to max_thrust.'
             )
         super().__init__(model, workers)
