@@ -24,6 +24,7 @@ __all__ = [
     "Start",
     "Target",
     "Vehicle",
+    "compare_methods",
     "load",
     "load_reference",
     "save",
@@ -33,6 +34,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"], "landing.problem"),
     "Solution": "solvers.solution",
+    "compare_methods": "studies.methods",
     "load": "landing.problem_file",
     "load_reference": "formats.reference",
     "save": "formats.results",
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
     from optwb.landing.problem_file import load
     from optwb.solvers.methods import solve
     from optwb.solvers.solution import Solution
+    from optwb.studies.methods import compare_methods
 else:
 
     def __getattr__(name: str) -> object:

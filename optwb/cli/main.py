@@ -10,6 +10,7 @@ import typer
 
 from optwb import __version__
 from optwb.cli.list import list_command
+from optwb.cli.methods import methods_command
 from optwb.cli.output import Output, Report
 from optwb.cli.solve import solve_command
 from optwb.errors import InputError, OptwbError
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 app.command("list")(list_command)
 app.command("solve")(solve_command)
+app.command("methods")(methods_command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,1 @@
+"""Studies: many solves or flights, gathered into one table."""
