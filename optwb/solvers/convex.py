@@ -1,6 +1,7 @@
 """The `convex` method: lossless convexification, with a search on the flight time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,11 @@ def solve(model: Model, *, nodes: int = 60) -> Solution:
 
     def trial(flight_time: float, near: Plan | None) -> Plan | None:
         progress.report(f"Cone program for a flight of {flight_time:.2f} s")
-        return plan_descent(descent, flight_time, nodes, near=near)
+        plan = plan_descent(descent, flight_time, nodes, near=near)
+        # At the very edge of feasibility it pays to dump propellant where the thrust turns quickly.
+        if plan and descent.objective == "time" and not plan.tight:
+            return replace(plan, cost=math.inf)
+        return plan
 
     shortest, longest = model.time_range
     bracket = (shortest, longest) if shortest == longest else flight_time_bounds(model)

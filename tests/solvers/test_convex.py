@@ -25,13 +25,12 @@ def test_propellant_is_within_a_thousandth_of_the_optimum(known):
     ("problem", "active"),
     [
         (ROOMY.replace({"vehicle.min_thrust": 0, "limits.max_tilt_deg": 45}), {"max_tilt"}),
-        (PHOENIX.replace({"limits.max_speed": 70}), {"max_speed"}),
         (ROOMY.replace({"objective": "time"}), set()),
         (ROOMY.replace({"objective": "energy", "flight_time": [60, 85]}), set()),
         (ROOMY.replace({"target.free": True, "limits.glide_slope_deg": 20}), set()),
         (ROOMY.replace({"body.rotating": True, "target.latitude_deg": 30, "flight_time": 80}), set()),
     ],
-    ids=["tilt", "speed", "time", "energy", "free-site", "rotating"],
+    ids=["tilt", "time", "energy", "free-site", "rotating"],
 )
 def test_other_problems_agree_with_the_exact_methods(problem, active):
     solution = optwb.solve(problem, "convex", nodes=40)
@@ -40,8 +39,14 @@ def test_other_problems_agree_with_the_exact_methods(problem, active):
     assert active <= set(solution.certificate.active_limits)
 
 
+def test_a_speed_limit_is_kept():
+    solution = optwb.solve(PHOENIX.replace({"limits.max_speed": 70}), "convex", nodes=40)
+    assert solution.propellant == pytest.approx(53.659, rel=1e-3)  # the optimum that `auto` finds
+    assert "max_speed" in solution.certificate.active_limits
+
+
 def test_a_relaxation_that_is_not_tight_is_reported():
-    # Straight down with the engine held upright: the floor can be met only by wasting thrust.
+    # Straight down, the engine lit and never pointing down: wasting thrust is the way to fall sooner.
     drop = {"start.position": [0, 0, 1500], "start.velocity": [0, 0, 0], "limits.max_tilt_deg": 80}
     with pytest.raises(optwb.NotConvergedError, match="not tight"):
         optwb.solvers.convex.solve(Model(ROOMY.replace(drop)), nodes=15)
@@ -75,7 +80,9 @@ def test_no_single_bad_trial_misleads_the_search(optimum, failure):
 
         def trial(time, _):
             tried.append(time)
-            miss = failure if len(tried) == bad else max(0.9 * optimum - time, 0.0)
+            miss = max(0.9 * optimum - time, 0.0)
+            if len(tried) == bad:
+                miss = failure and miss + failure
             cost = (time - optimum) ** 2
             return (
                 None

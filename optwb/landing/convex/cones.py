@@ -46,7 +46,7 @@ class ConeProgram:
         matrix = sparse.csc_matrix((values, (rows, columns)), shape=(self._rows, self.size))
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.max_iter = False, 1, 60
-        settings.iterative_refinement_enable = False  # the program comes scaled, and this halves the time
+        settings.iterative_refinement_enable = False  # the program comes scaled, so it needs none
         answer = clarabel.DefaultSolver(
             sparse.diags(squares, format="csc"),
             linear,

@@ -28,9 +28,9 @@ def search_flight_time(
 ) -> Found:
     """Find the best flight time, s, to a relative `tolerance`. `trial` gets a time and the best plan so far.
 
-    Scans `bracket`, and goes beyond it, within `allowed`, while an end is best. It then halves the widest of
-    the two gaps on each side of the best time. Unlike a golden section, this looks past the nearest worse
-    time, so one trial that fails cannot hide the optimum.
+    Scans `bracket`, and goes beyond it, within `allowed`, while the best is near an end. It then halves the
+    widest of the two gaps on each side of the best time. Unlike a golden section, this looks past the
+    nearest worse time, so one trial that fails cannot hide the optimum.
     """
     ranks: dict[float, tuple[float, float]] = {}
     best: Plan | None = None
@@ -42,7 +42,7 @@ def search_flight_time(
         ranks[time] = plan.rank if plan else NO_RANK
         if plan and (best is None or plan.rank < best.rank):
             best = plan
-        if best and not best.miss:
+        if best and not best.miss and math.isfinite(best.cost):
             history.append((len(ranks), best.cost))
         if not waiting and best:
             reach = max(allowed[0], bracket[0] / 16.0), min(allowed[1], bracket[1] * 16.0)
@@ -52,10 +52,10 @@ def search_flight_time(
 
 def _next_times(times: list[float], best: float, reach: tuple[float, float], tolerance: float) -> list[float]:
     place = times.index(best)
-    if place == 0 and best > reach[0]:
-        return [max(best / 2.0, reach[0])]
-    if place == len(times) - 1 and best < reach[1]:
-        return [min(best * 2.0, reach[1])]
+    if place < 2 and times[0] > reach[0]:
+        return [max(times[0] / 2.0, reach[0])]
+    if place >= len(times) - 2 and times[-1] < reach[1]:
+        return [min(times[-1] * 2.0, reach[1])]
     around = np.array(times[max(place - 2, 0) : place + 3])
     gaps = np.diff(around)
     if not len(gaps) or gaps.max() <= tolerance * best:
