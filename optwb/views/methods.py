@@ -19,7 +19,7 @@ _ROWS = 600
 
 
 def plot_methods(comparison: MethodComparison) -> Figure:
-    """Convergence histories, distance from the best, and altitude, ground track, thrust and pitch overlaid."""
+    """Convergence, distance from the best, and altitude, ground track, thrust and pitch overlaid."""
     solutions = comparison.solutions
     with house_style():
         figure = Picture(figsize=(15.0, 8.5), layout="constrained")
@@ -76,6 +76,7 @@ def _draw_gaps(axes: Axes, comparison: MethodComparison) -> None:
     axes.bar_label(bars, fmt="%.2g", padding=3, size=8)
     axes.margins(x=0.2)
     axes.invert_yaxis()
+    axes.set_axisbelow(True)
     axes.grid(visible=False, axis="y")
     unit = OBJECTIVE_UNITS[comparison.problem.objective]
     axes.set(title="Distance from the best", xlabel=f"Objective above the best ({unit})")
