@@ -34,7 +34,7 @@ class Flight(NamedTuple):
 
 
 class Descent:
-    """The unknowns are the flight time, any free orbit angles, and the sink rate over a vertical touchdown."""
+    """The unknowns are the flight time, any free orbit angles, and the sink rate of a vertical touchdown."""
 
     def __init__(
         self,
@@ -127,7 +127,7 @@ class Descent:
         return faults
 
     def trajectory(self, flight: Flight) -> Trajectory:
-        """The flight with one piece for each step. Its switches are the jumps across half the thrust range."""
+        """The flight with one piece for each step. Switches are the jumps across half the thrust range."""
         offsets = np.diff(flight.times)[:, None] * lobatto_fractions(_POINTS)
         values = stepping.fill(self._address, self.model.numbers, flight.rows, offsets)
         jumps = np.abs(np.diff(flight.rows[:-1, THRUST])) > 0.5 * (self._law.most - self._law.least)

@@ -10,14 +10,14 @@ from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.certify import certify
 from optwb.solvers.shooting.arcs import settle
 from optwb.solvers.shooting.shot import Shot
-from optwb.solvers.shooting.starts import from_sketch, from_trajectory
+from optwb.solvers.shooting.starts import from_sketch, from_trajectory, from_transformation
 from optwb.solvers.solution import Solution
 
 _STATE_LIMITS = {"min_altitude_violation", "glide_slope_violation", "max_speed_violation"}
 
 
 def solve(model: Model, guess: Trajectory | None = None) -> Solution:
-    """Newton shooting from `guess`, else from a sketch, else from a coarse collocation."""
+    """Newton shooting from `guess`, else from a sketch, one DT step, or a coarse collocation."""
     solution = shoot(model, guess) or shoot_from_collocation(model, guess)[0]
     if solution is None:
         raise NotConvergedError(
@@ -33,11 +33,13 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
 
 
 def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
-    """An extremal near `guess`, or near a sketch. It takes no heed of limits on the state."""
+    """An extremal near `guess`, a sketch, or one DT step. It takes no heed of limits on the state."""
     progress.report("Shooting")
     near_guess = from_trajectory(model, guess) if guess is not None and guess.has_costates else ()
-    return first_extremal(model, near_guess, "guess") or first_extremal(
-        model, from_sketch(sketch(model)), "sketch"
+    return (
+        first_extremal(model, near_guess, "guess")
+        or first_extremal(model, from_sketch(sketch(model)), "sketch")
+        or first_extremal(model, from_transformation(model), "DT step")
     )
 
 

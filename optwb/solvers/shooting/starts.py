@@ -1,15 +1,17 @@
-"""Shots to start from: out of a sketch, or out of any trajectory that has costates."""
+"""Shots to start from: out of a sketch, one DT step, or out of any trajectory that has costates."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from optwb.landing.durations import burn_time, flight_time_bounds
 from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
 from optwb.landing.sketch import Sketch
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
-from optwb.numerics.arrays import Array
+from optwb.landing.transformation import central_pull, transform
+from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate
 from optwb.solvers.shooting.arcs import Arcs, arcs_by_sign, with_arcs
 from optwb.solvers.shooting.equations import converge
@@ -18,12 +20,23 @@ from optwb.solvers.shooting.shot import Shot, point_scales
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
 _SHARP_ENOUGH = 0.05  # to try exact arcs
 _LOOSE = 1e-4
+_DT_TIMES, _DT_TERMS = 40, 15
 
 
 def from_sketch(sketch: Sketch) -> Iterator[Shot]:
-    """Ever better starts. The throttle is first made a smooth function of the costates, then sharpened."""
-    model = sketch.model
-    shot = sketched_shot(sketch)
+    """Ever better starts, from costates that follow a sketch."""
+    return _improved(sketched_shot(sketch))
+
+
+def from_transformation(model: Model) -> Iterator[Shot]:
+    """Ever better starts, from one DT step over the whole flight. It needs a fixed start and site."""
+    if not (model.form.free_site or model.free_angles):
+        yield from _improved(_transformed_shot(model))
+
+
+def _improved(shot: Shot) -> Iterator[Shot]:
+    """The throttle is first made a smooth function of the costates, then sharpened."""
+    model = shot.model
     least, most = model.thrust_range
     if least == most or model.form.objective == "time":
         yield with_arcs(shot, [(most, shot.flight_time)])
@@ -92,11 +105,33 @@ def _arcs_by_throttle(trajectory: Trajectory, least: float, most: float) -> Arcs
     return [(most if thrust >= halfway else least, span) for thrust, span in zip(middles, spans, strict=True)]
 
 
-def sketched_shot(sketch: Sketch) -> Shot:
-    """Costates whose primer vector follows the sketch's thrust, at the size that the objective gives it."""
-    model, exhaust_speed = sketch.model, sketch.model.problem.vehicle.exhaust_speed
-    first_mass, last_mass = sketch.states[[0, -1], 6]
-    typical = float(np.linalg.norm(sketch.acceleration, axis=1).mean())
+def _transformed_shot(model: Model) -> Shot:
+    """One DT step, over the flight time that gives a low objective within the engine's means."""
+    start, end = model.start_state(), np.concatenate([model.end_position, model.end_velocity])
+    free, exhaust_speed = model.free_acceleration(start[:6]), model.problem.vehicle.exhaust_speed
+    times = np.clip(np.geomspace(*flight_time_bounds(model), _DT_TIMES), *model.time_range)
+    costates = np.empty((_DT_TIMES, 6))
+    for time, row in zip(times, costates, strict=True):
+        transform(start, end, free, time, _DT_TERMS, central_pull(model), row)
+    ahead = times[:, None, None] * np.linspace(0.05, 0.95, 10)[:, None]
+    sizes = np.linalg.norm(ahead * costates[:, None, :3] - costates[:, None, 3:], axis=-1)
+    spent = sizes.mean(axis=1) * times
+    objectives = {"fuel": spent, "time": times, "energy": (sizes**2).mean(axis=1) * times}
+    throttle = np.array([burn_time(s, start[6], model.thrust_range[1], exhaust_speed) for s in spent]) / times
+    best = int(np.argmin(objectives[model.form.objective] * (1.0 + 20.0 * np.maximum(throttle - 1.0, 0.0))))
+    last_mass = start[6] * np.exp(-min(spent[best] / exhaust_speed, 4.0))
+    first, primer = _sized(model, costates[best], float(sizes[best].mean()) + 1e-30, last_mass)
+    speed = max(length(start[3:6]), 0.25 * spent[best], 1e-3)
+    scales = np.repeat([speed * times[best], speed, start[6]], [3, 3, 1])
+    return Shot(model, first, np.zeros(0), times[best, None], (None,), point_scales(scales, primer))
+
+
+def _sized(model: Model, costates: Array, typical: float, last_mass: float) -> tuple[Array, float]:
+    """Seven costates and a typical primer length, at the size that the objective gives them.
+
+    `costates` are those of the least-energy flight, whose thrust acceleration is about `typical` m/s².
+    """
+    first_mass, exhaust_speed = model.problem.vehicle.mass, model.problem.vehicle.exhaust_speed
     primer = {
         "fuel": last_mass / exhaust_speed,
         "time": last_mass / model.thrust_range[1],
@@ -105,8 +140,14 @@ def sketched_shot(sketch: Sketch) -> Shot:
     mass_costate = 0.0
     if model.form.objective != "energy":
         mass_costate = primer * exhaust_speed * (1.0 / last_mass - 1.0 / first_mass)
-    gain = primer / typical
-    costates = np.concatenate([gain * sketch.first_jerk, -gain * sketch.acceleration[0], [mass_costate]])
+    return np.append(primer / typical * costates, mass_costate), primer
+
+
+def sketched_shot(sketch: Sketch) -> Shot:
+    """Costates whose primer vector follows the sketch's thrust."""
+    model, typical = sketch.model, float(np.linalg.norm(sketch.acceleration, axis=1).mean())
+    following = np.concatenate([sketch.first_jerk, -sketch.acceleration[0]])
+    costates, primer = _sized(model, following, typical, sketch.states[-1, 6])
     shot = Shot(
         model,
         costates,
