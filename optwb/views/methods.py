@@ -46,7 +46,7 @@ def plot_methods(comparison: MethodComparison) -> Figure:
         _draw_gaps(gaps, comparison)
         altitude, track, thrust, pitch = flight
         altitude.set(title="Altitude", xlabel="Time (s)", ylabel="Above the site (m)")
-        track.set(title="Ground track", xlabel="East (m)", ylabel="North (m)")
+        track.set(title="Ground track", xlabel="East (km)", ylabel="North (km)")
         track.set_aspect("equal", adjustable="datalim")
         thrust.set(title="Thrust", xlabel="Time (s)", ylabel="Thrust (N)")
         thrust.set_ylim(0.0, 1.05 * max(thrust.get_ylim()[1], 1.0))
@@ -65,7 +65,7 @@ def _draw_flight(panels: list[Axes], solution: Solution, label: str, style: dict
     profile = Profile(solution.problem, solution.trajectory.sample(solution.flight_time / _ROWS))
     time, mark = profile.rows.time, "" if solution.certificate.feasible else " (not certified)"
     altitude.plot(time, profile.altitude, label=label + mark, **style)
-    track.plot(*profile.ground_track.T, **style)
+    track.plot(*profile.ground_track.T / 1e3, **style)
     thrust.plot(time, profile.thrust, **style)
     pitch.plot(time, profile.pitch_yaw_deg[0], **style)
 

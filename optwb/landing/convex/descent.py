@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from optwb.numerics.arrays import Array
 
@@ -76,7 +75,12 @@ def transition(spin: Array | None, step: float, fraction: float = 1.0) -> tuple[
     turn = np.zeros((3, 3)) if spin is None else np.cross(np.eye(3), spin)
     rates = np.eye(12, k=3)
     rates[3:6, :3], rates[3:6, 3:6] = -turn @ turn, -2.0 * turn
-    flow = expm(rates * step * fraction)[:6]
+    # The exponential series ends without spin, and a body turns too little in an interval to need more terms.
+    # SciPy's expm would wake the BLAS threads, which costs as much as the cone program does.
+    flow = term = np.eye(6, 12)
+    for order in range(1, 10):
+        term = term @ rates * (step * fraction / order)
+        flow = flow + term
     return flow[:, :6], flow[:, 6:9], flow[:, 9:] / step - 0.5 * flow[:, 6:9]
 
 
