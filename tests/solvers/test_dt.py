@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from known_optima import KNOWN, lunar, planar
 
 from optwb.errors import InputError, NotConvergedError
 from optwb.landing.model import Model
@@ -14,6 +13,7 @@ from optwb.solvers.dt.methods import dt_de
 from optwb.solvers.methods import solve
 from optwb.solvers.shooting.method import first_extremal
 from optwb.solvers.shooting.starts import from_transformation
+from tests.known_optima import KNOWN, lunar, planar
 
 
 def arrived(problem, method="dt-de", **options):
