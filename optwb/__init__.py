@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Body",
+    "Flight",
     "InfeasibleError",
     "InputError",
     "Limits",
@@ -25,6 +26,7 @@ __all__ = [
     "Target",
     "Vehicle",
     "compare_methods",
+    "fly",
     "load",
     "load_reference",
     "save",
@@ -33,8 +35,10 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"], "landing.problem"),
+    "Flight": "flight.result",
     "Solution": "solvers.solution",
     "compare_methods": "studies.methods",
+    "fly": "flight.fly",
     "load": "landing.problem_file",
     "load_reference": "formats.reference",
     "save": "formats.results",
@@ -42,6 +46,8 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from optwb.flight.fly import fly
+    from optwb.flight.result import Flight
     from optwb.formats.reference import load_reference
     from optwb.formats.results import save
     from optwb.landing.problem import Body, Limits, Orbit, Problem, Start, Target, Vehicle

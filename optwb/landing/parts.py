@@ -69,6 +69,7 @@ class Vehicle(Table):
     min_thrust: Annotated[float, Read(Quantity("N", least=0))] = 0.0
     isp: Annotated[float, Read(Quantity("s", above=0))]
     dry_mass: _Mass | None = None
+    thrust_lag: Annotated[float, Read(Quantity("s", least=0))] = 0.0  # in closed-loop flight alone
 
     @property
     def exhaust_speed(self) -> float:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator as Read
 from pydantic import model_validator
 
 from optwb.errors import InputError
+from optwb.landing.flight_parts import Guidance, Navigation, Touchdown
 from optwb.landing.parts import Body, Limits, Orbit, Range, Start, Target, Vehicle
 from optwb.landing.table import Table, lower_keys, refuse, with_changes
 from optwb.landing.values import Quantity, label, word
@@ -15,6 +16,7 @@ from optwb.landing.wording import shown
 
 __all__ = ["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"]
 
+_OF_FLIGHT = ("guidance", "navigation", "touchdown")
 _ROUNDING = 1e-6  # m; a start given exactly on the floor must not be refused for its last digit
 
 
@@ -37,6 +39,9 @@ class Problem(Table):
     start: Start
     target: Target = Target()
     limits: Limits = Limits()
+    guidance: Guidance = Guidance()
+    navigation: Navigation = Navigation()
+    touchdown: Touchdown = Touchdown()
 
     @property
     def free_site(self) -> bool:
@@ -50,8 +55,12 @@ class Problem(Table):
         return self.from_dict(with_changes(self.to_dict(), changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """The problem as the JSON values of a problem file, in SI units, with defaults written out."""
-        data = self.model_dump(mode="json", exclude_none=True)
+        """The problem as the JSON values of a problem file, in SI units, with defaults written out.
+
+        The tables of closed-loop flight are left out while they hold only defaults.
+        """
+        unused = {key for key in _OF_FLIGHT if getattr(self, key) == type(self).model_fields[key].default}
+        data = self.model_dump(mode="json", exclude_none=True, exclude=unused)
         data["limits"].setdefault("min_altitude", False)
         return data
 
@@ -70,7 +79,24 @@ class Problem(Table):
         else:
             _check_round_body(self)
         _check_heights(self)
+        _check_guidance(self)
         return self
+
+
+def require_problem(problem: object, caller: str) -> None:
+    """Raise InputError, naming the function `caller`, for anything but a Problem."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"{caller} takes a Problem, not {type(problem).__name__}; optwb.load reads one")
+
+
+def _check_guidance(problem: Problem) -> None:
+    for retarget in problem.guidance.retargets:
+        if problem.free_site:
+            refuse("guidance.retargets", "need a fixed site to start from")
+        if problem.body.gravity == "uniform" and retarget.latitude_deg is not None:
+            refuse("guidance.retargets", "on flat ground, give east and north")
+    if problem.guidance.nominal.max_thrust is not None and problem.vehicle.max_thrust is None:
+        refuse("guidance.nominal.max_thrust", "needs vehicle.max_thrust")
 
 
 def _check_objective(problem: Problem) -> None:

@@ -73,6 +73,8 @@ def _describe(prefix: str, detail: Mapping[str, Any]) -> str:
         return f"{key}: is required"
     if detail["type"] == "value_error":
         return f"{key}: {detail['ctx']['error']}"
+    if detail["type"] == "tuple_type":
+        return f"{key}: must be a list of tables, each headed [[{key}]]"
     if detail["type"] == "model_type":
         return f"{key}: must be a table, headed [{key}], not {shown(detail['input'])}"
     return f"{key}: {detail['msg']}"

@@ -5,8 +5,9 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -34,19 +35,39 @@ def cache_folder() -> Path | None:
 
 def jit(function: Function) -> Function:
     """Compile with Numba on first use, and keep the result on disk where that is possible."""
-    options = {"nogil": True, "error_model": "numpy"}
+    return cast(Function, _compiled(function, partial(numba.njit, nogil=True, error_model="numpy")))
+
+
+class Callback:
+    """A function of three arrays of floats, compiled on first use so that `kernels.call` can run it."""
+
+    def __init__(self, function: Callable[[Any, Any, Any], None]) -> None:
+        self._function = function
+
+    @cached_property
+    def _compiled(self) -> Any:
+        signature = numba.void(*[numba.types.CPointer(numba.float64)] * 3)
+        return _compiled(self._function, partial(numba.cfunc, signature, error_model="numpy"))
+
+    @property
+    def address(self) -> int:
+        """Where its machine code is."""
+        return int(self._compiled.address)
+
+
+def _compiled(function: Callable[..., Any], compiler: Callable[..., Any]) -> Any:
     folder = cache_folder()
     if folder is not None:
         # Numba reads its cache folder from a global, which belongs to the user's own code.
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder / "numba" / _source_key(function.__module__))
         try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
+            return compiler(cache=True)(function)
         except RuntimeError:  # no writable place after all
             pass
         finally:
             numba.config.CACHE_DIR = users_folder
-    return cast(Function, numba.njit(**options)(function))
+    return compiler()(function)
 
 
 def _source_key(module_name: str) -> str:
@@ -55,6 +76,10 @@ def _source_key(module_name: str) -> str:
         module = sys.modules[module_name]
         digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
         sources = {getattr(value, "__module__", None) for value in vars(module).values()}
+        # A module that is imported whole lends its constants, which Numba freezes into the code.
+        for value in vars(module).values():
+            if isinstance(value, ModuleType) and value.__name__.startswith("optwb."):
+                digest.update(Path(str(value.__file__)).read_bytes())
         for name in sorted(sources & _source_keys.keys()):  # type: ignore[type-var]
             digest.update(_source_keys[str(name)].encode())
         _source_keys[module_name] = digest.hexdigest()[:16]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
+from optwb.solvers import shooting
 from optwb.solvers.certificate.certify import certify
-from optwb.solvers.shooting import method as shooting
 from optwb.solvers.solution import Solution
 
 

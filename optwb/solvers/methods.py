@@ -7,10 +7,9 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-
 from optwb.errors import InputError, NotCertifiedError, NotConvergedError
-from optwb.landing.problem import Problem
+from optwb.landing.options import checked_options, options_of
+from optwb.landing.problem import Problem, require_problem
 from optwb.landing.wording import suggestion
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ class Method(NamedTuple):
 METHODS = {
     "auto": Method("auto", "solve", "the quickest road to a certified answer"),
     "collocation": Method("collocation", "solve", "hp-adaptive Radau collocation with IPOPT"),
-    "shooting": Method("shooting.method", "solve", "Newton's method on the costates and switch times"),
+    "shooting": Method("shooting", "solve", "Newton's method on the costates and switch times"),
     "shooting-de": Method("search.methods", "shooting_de", "differential evolution on the costates", True),
     "shooting-pso": Method("search.methods", "shooting_pso", "a particle swarm on the costates", True),
     "shooting-sqp": Method("search.methods", "shooting_sqp", "SQP on the costates, from a guess", True),
@@ -62,8 +61,7 @@ def solve(
     from optwb.landing.model import Model
     from optwb.solvers import obstacles
 
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve takes a Problem, not {type(problem).__name__}; optwb.load reads one")
+    require_problem(problem, "solve")
     name = method_name(method)
     if polish and not METHODS[name].approximate:
         raise InputError(f"{name} gives an exact answer, so there is nothing to polish")
@@ -103,7 +101,7 @@ def method_name(method: str) -> str:
 
 def method_options(name: str) -> dict[str, inspect.Parameter]:
     """The options that a method takes."""
-    return dict(list(inspect.signature(_function(name), eval_str=True).parameters.items())[1:])
+    return options_of(_function(name))
 
 
 def _function(name: str) -> Callable[..., "Solution"]:
@@ -113,26 +111,12 @@ def _function(name: str) -> Callable[..., "Solution"]:
 
 def _arguments(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options checked against the method's signature, and all its settings as JSON values."""
-    parameters = method_options(name)
-    arguments = {}
-    for key, value in options.items():
-        if key not in parameters:
-            raise InputError(f"{name} has no option {key!r}. {suggestion(key, list(parameters))}")
-        if key == "guess":
-            arguments[key] = _guess(value)
-            continue
-        try:
-            adapter: TypeAdapter[Any] = TypeAdapter(parameters[key].annotation, config=_STRICT)
-            arguments[key] = adapter.validate_python(tuple(value) if isinstance(value, list) else value)
-        except ValidationError as error:
-            raise InputError(
-                f"option {key} of {name}: {error.errors()[0]['msg'].lower()}, not {value!r}"
-            ) from None
+    parameters, given = method_options(name), dict(options)
+    if "guess" in given and "guess" in parameters:
+        given["guess"] = _guess(given["guess"])
+    arguments = checked_options(name, _function(name), given)
     settings = {key: arguments.get(key, parameter.default) for key, parameter in parameters.items()}
     return arguments, {key: _recorded(value) for key, value in settings.items() if value is not None}
-
-
-_STRICT = ConfigDict(strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
 
 def _guess(value: Any) -> "Trajectory | None":

@@ -12,11 +12,11 @@ import numpy as np
 
 from optwb import progress
 from optwb.errors import InfeasibleError, NotConvergedError
+from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.numerics.arrays import length
 from optwb.solvers import auto
 from optwb.solvers.certificate.certify import EXACT
-from optwb.solvers.certificate.feasibility import state_excesses
 from optwb.solvers.solution import Solution
 
 # A coarse mesh misjudges a violation by about this share of the flight's size, so less is no evidence.

@@ -9,13 +9,13 @@ from numpy.polynomial import polynomial
 
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
+from optwb.landing.shooting.shot import Shot
+from optwb.landing.shooting.starts import from_sketch, from_trajectory
 from optwb.landing.sketch import Sketch
 from optwb.landing.trajectory import DIRECTION, MASS, STATE, THRUST, Trajectory
 from optwb.numerics.arrays import unit
 from optwb.numerics.piecewise import lobatto_fractions
-from optwb.solvers.shooting import method as shooting
-from optwb.solvers.shooting.shot import Shot
-from optwb.solvers.shooting.starts import from_sketch, from_trajectory
+from optwb.solvers import shooting
 from optwb.solvers.solution import Solution
 
 

@@ -3,8 +3,7 @@ import pytest
 
 import optwb
 from optwb import InfeasibleError, InputError, NotCertifiedError, NotConvergedError
-from optwb.solvers import collocation
-from optwb.solvers.shooting import method as shooting
+from optwb.solvers import collocation, shooting
 from tests.known_optima import KNOWN, LEAST_FUEL, PINPOINT, changed, lunar, mars
 
 DROP = changed(

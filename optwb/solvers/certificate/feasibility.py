@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optwb.landing.frames import angle_between
+from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.landing.trajectory import STATE
 from optwb.numerics.arrays import Array, length
@@ -57,23 +58,6 @@ def feasibility_checks(model: Model, flight: Reflight, tolerances: Tolerances) -
             Check("flight_time_violation", max(shortest - time, time - longest, 0.0), tolerances.time, "s")
         )
     return tuple(checks)
-
-
-def state_excesses(model: Model, states: Array) -> dict[str, Array]:
-    """How far states shaped (pieces, samples, 7) are beyond each limit on the state: m, or m/s for speed."""
-    limits, ground, position = model.problem.limits, model.ground, states[..., :3]
-    excesses = {}
-    if limits.min_altitude is not None:
-        excesses["min_altitude"] = limits.min_altitude - ground.altitude(position)
-    if limits.glide_slope_deg is not None:
-        site = ground.below(position[-1, -1]) if model.form.free_site else model.site
-        slope, up = math.radians(limits.glide_slope_deg), ground.up(site)
-        height = (position - site) @ up
-        distance = np.linalg.norm(position - site - height[..., None] * up, axis=-1)
-        excesses["glide_slope"] = math.sin(slope) * distance - math.cos(slope) * height
-    if limits.max_speed is not None:
-        excesses["max_speed"] = np.linalg.norm(states[..., 3:6], axis=-1) - limits.max_speed
-    return excesses
 
 
 def touched_state_limits(model: Model, flight: Reflight, tolerances: Tolerances) -> tuple[str, ...]:

@@ -8,13 +8,13 @@ import numpy as np
 from optwb.errors import InputError
 from optwb.landing.durations import flight_time_bounds, middle_start
 from optwb.landing.frames import angle_between
+from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.landing.trajectory import DIRECTION, MASS, POSITION, STATE, THRUST, VELOCITY, Trajectory
 from optwb.landing.transformation import central_pull
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.piecewise import Piecewise, lobatto_fractions
 from optwb.solvers.certificate.certify import APPROXIMATE
-from optwb.solvers.certificate.feasibility import state_excesses
 from optwb.solvers.dt import stepping
 
 Preference: TypeAlias = Literal["time", "propellant", "objective"]

@@ -8,11 +8,11 @@ import numpy as np
 from optwb.errors import InputError
 from optwb.landing import extremal
 from optwb.landing.model import Model
+from optwb.landing.shooting.shot import Shot, point_scales
 from optwb.landing.trajectory import COSTATES, Trajectory
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.population import fly_population
 from optwb.solvers.search.space import FINE, Space, Stage
-from optwb.solvers.shooting.shot import Shot, point_scales
 
 _FIRST_SMOOTHING = 0.2
 _SHARPENING = 0.3

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from optwb.errors import InputError, NotConvergedError
 from optwb.landing.model import Model
+from optwb.landing.shooting.starts import sketched_shot
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array
@@ -23,7 +24,6 @@ from optwb.solvers.search.optimisers import DeVariant, PopulationSize, Seed, Sha
 from optwb.solvers.search.rounds import Optimiser, Search
 from optwb.solvers.search.space import Space
 from optwb.solvers.search.steering import MAX_RATES, Interpolation, SteeringSpace
-from optwb.solvers.shooting.starts import sketched_shot
 from optwb.solvers.solution import Solution
 
 _Positive = Annotated[float, Field(gt=0.0, le=1e9)]

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from optwb.landing import extremal
+from optwb.landing.shooting.shot import Shot
 from optwb.numerics.arrays import Array
 from optwb.numerics.extrapolation import integrate
 from optwb.numerics.newton import newton
-from optwb.solvers.shooting.shot import Shot
 
 _IDENTITY = np.eye(14).ravel()
 

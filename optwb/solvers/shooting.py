@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from optwb import progress
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
+from optwb.landing.shooting.arcs import settle
+from optwb.landing.shooting.shot import Shot
+from optwb.landing.shooting.starts import from_sketch, from_trajectory, from_transformation
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.certify import certify
-from optwb.solvers.shooting.arcs import settle
-from optwb.solvers.shooting.shot import Shot
-from optwb.solvers.shooting.starts import from_sketch, from_trajectory, from_transformation
 from optwb.solvers.solution import Solution
 
 _STATE_LIMITS = {"min_altitude_violation", "glide_slope_violation", "max_speed_violation"}

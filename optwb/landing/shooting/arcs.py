@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from optwb.landing.shooting.equations import converge
+from optwb.landing.shooting.shot import Shot
 from optwb.landing.trajectory import SWITCHING, Trajectory
 from optwb.numerics.arrays import Array
-from optwb.solvers.shooting.equations import converge
-from optwb.solvers.shooting.shot import Shot
 
 Arcs = list[tuple[float, float]]  # thrust and duration
 

@@ -8,14 +8,14 @@ import numpy as np
 from optwb.landing.durations import burn_time, flight_time_bounds
 from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
+from optwb.landing.shooting.arcs import Arcs, arcs_by_sign, with_arcs
+from optwb.landing.shooting.equations import converge
+from optwb.landing.shooting.shot import Shot, point_scales
 from optwb.landing.sketch import Sketch
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
 from optwb.landing.transformation import central_pull, transform
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate
-from optwb.solvers.shooting.arcs import Arcs, arcs_by_sign, with_arcs
-from optwb.solvers.shooting.equations import converge
-from optwb.solvers.shooting.shot import Shot, point_scales
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
 _SHARP_ENOUGH = 0.05  # to try exact arcs
@@ -42,13 +42,23 @@ def _improved(shot: Shot) -> Iterator[Shot]:
         yield with_arcs(shot, [(most, shot.flight_time)])
         if least == most:
             return
+    if (found := _first_smoothed(shot)) is not None:
+        yield from _sharpened(found)
+
+
+def smoothed(sketch: Sketch, smoothing: float) -> Shot | None:
+    """The extremal near a sketch whose throttle keeps about this `smoothing`, if one is found."""
+    first = _first_smoothed(sketched_shot(sketch))
+    return first and next((shot for shot in _sharper(first, smoothing) if shot.smoothing <= smoothing), None)
+
+
+def _first_smoothed(shot: Shot) -> Shot | None:
     smooth = replace(shot, smoothing=_FIRST_SMOOTHING)
     found = converge(smooth, _LOOSE)
     if found is None:
         held = converge(replace(smooth, durations=_longer(smooth)), _LOOSE, hold_time=True)
         found = converge(held, _LOOSE) if held else None
-    if found is not None and found.flight_time > 0.0:
-        yield from _sharpened(found)
+    return found if found is not None and found.flight_time > 0.0 else None
 
 
 def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
@@ -77,15 +87,22 @@ def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
             return
 
 
-def _sharpened(shot: Shot) -> Iterator[Shot]:
-    """Lower the smoothing step by step, and offer the exact arcs that each step suggests."""
+def _sharper(shot: Shot, least: float) -> Iterator[Shot]:
+    """Extremals of ever less smoothing, down to `least`."""
     factor = 0.2
-    while shot.smoothing > _LAST_SMOOTHING and factor < 0.9:
-        sharper = converge(replace(shot, smoothing=shot.smoothing * factor), _LOOSE * shot.smoothing)
+    while shot.smoothing > least and factor < 0.9:
+        smoothing = max(shot.smoothing * factor, least)
+        sharper = converge(replace(shot, smoothing=smoothing), _LOOSE * shot.smoothing)
         if sharper is None or sharper.flight_time <= 0.0:
             factor **= 0.5
             continue
         shot = sharper
+        yield shot
+
+
+def _sharpened(smooth: Shot) -> Iterator[Shot]:
+    """Lower the smoothing step by step, and offer the exact arcs that each step suggests."""
+    for shot in _sharper(smooth, _LAST_SMOOTHING):
         if shot.smoothing > _SHARP_ENOUGH:
             continue
         if shot.model.form.objective == "energy":

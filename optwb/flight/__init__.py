@@ -1,0 +1,1 @@
+"""Closed-loop flight: the simulator, and the verdict on what it flew."""

@@ -1,0 +1,84 @@
+"""Fly a guidance law on a problem."""
+
+from typing import Any
+
+import numpy as np
+
+from optwb.errors import InputError, OptwbError
+from optwb.flight import loop
+from optwb.flight.point_mass import ROW_SIZE
+from optwb.flight.python_law import describe
+from optwb.flight.rehearsal import choose_timing
+from optwb.flight.result import Flight
+from optwb.flight.simulator import Run, Simulator
+from optwb.flight.verdict import judge
+from optwb.guidance.flight_plan import Timing, fixed_duration
+from optwb.guidance.laws import Law, find_law
+from optwb.landing.model import Model
+from optwb.landing.problem import Problem, require_problem
+from optwb.landing.trajectory import STATE
+from optwb.landing.variations import to_site
+
+
+def fly(
+    problem: Problem, law: Any, *, time_to_go: float | str | None = None, seed: int = 0, **options: Any
+) -> Flight:
+    """Fly `law` in closed loop: a built-in name, `"file.py:Name"`, or your own function or class.
+
+    `time_to_go` overrides the problem's, `seed` draws the navigation noise, and `options` go to the law.
+    A flight that does not land is a result, not an error.
+    """
+    require_problem(problem, "fly")
+    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    if time_to_go is not None:
+        problem = problem.replace({"guidance.time_to_go": time_to_go})
+    found = find_law(law, problem.guidance.options, options)
+    simulator = Simulator(with_fixed_ends(problem))
+    if isinstance(time_to_go, str) and getattr(found.make(simulator.believed), "keeps_time", False):
+        raise InputError(f"{found.name} works out its own time-to-go, so it takes no strategy for it")
+    return fly_on(simulator, found, seed=seed, anywhere=problem.free_site)
+
+
+def fly_on(
+    simulator: Simulator, law: Law, timing: Timing | None = None, *, seed: int = 0, anywhere: bool = False
+) -> Flight:
+    """One flight. Given a `timing`, it does not rehearse, and does not time a compiled law."""
+    model, how = simulator.model, "none"
+    try:
+        made = law.make(simulator.believed)
+    except Exception as error:
+        if law.built_in or isinstance(error, OptwbError):
+            raise
+        rows = np.zeros((1, ROW_SIZE))
+        rows[0, STATE] = model.start_state()
+        run = Run(loop.LAW_FAILED, rows, model.site, fault=describe(error))
+    else:
+        chosen = timing or choose_timing(simulator, made)
+        run = simulator.run(made, chosen, seed, timed=timing is None)
+        how = "its own" if getattr(made, "keeps_time", False) else str(chosen)
+        how = "fixed" if fixed_duration(model) else how
+    return Flight(
+        **vars(judge(model, run, anywhere)),
+        problem=model.problem,
+        law=law.name,
+        time_to_go=how,
+        call_seconds=run.call_seconds,
+        seed=seed,
+        retargets=run.retargets,
+        site=run.site,
+        _rows=run.rows.copy(),
+    )
+
+
+def with_fixed_ends(problem: Problem) -> Problem:
+    """The problem with a free site or free orbit angles set to the optimum's, as mission design would."""
+    model = Model(problem)
+    if not (problem.free_site or model.free_angles):
+        return problem
+    from optwb.solvers.methods import solve
+
+    ends = solve(problem).trajectory.curve.values
+    site = model.ground.below(ends[-1, -1, :3]) if problem.free_site else model.site
+    fixed = to_site(model, site, model.nearest_angles(ends[0, 0, STATE]))
+    return fixed.model_copy(update={"guidance": problem.guidance})

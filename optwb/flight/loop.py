@@ -1,0 +1,92 @@
+"""The closed loop, compiled: navigate, guide, fly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optwb.flight.point_mass import CONTACT, EMPTY, ROW_TIME, WORK_SHAPE, Plant, advance
+from optwb.guidance import interface as at
+from optwb.guidance import sequencer
+from optwb.guidance.sequencer import Plan, guide
+from optwb.numerics.arrays import Array
+from optwb.numerics.cache import jit
+from optwb.numerics.kernels import call
+from optwb.numerics.vectors import read
+
+# How a flight ends.
+ON_GROUND, OUT_OF_PROPELLANT, ON_TIME, LAW_FAILED, TIMED_OUT = range(5)
+
+
+class Sensors(NamedTuple):
+    """What stands between the truth and the estimate."""
+
+    noise: Array  # (cycles, 6): errors of the measured position and velocity; no rows for none
+    filter: float  # weight of the propagated estimate against the measurement
+    mass_error: float
+
+
+@jit
+def fly_loop(
+    plan: Plan,
+    plant: Plant,
+    sensors: Sensors,
+    memory: Array,
+    law_memory: Array,
+    seen: Array,
+    answer: Array,
+    rows: Array,
+    log: Array,
+    max_time: float,
+) -> tuple[int, int, int]:
+    """Fly from `rows[0]`, and keep what the law saw in `log`. Returns the ending, the last row and the cycles."""
+    work, error, last, span = np.zeros(WORK_SHAPE), np.zeros(6), 0, 0.0
+    for cycle in range(len(log)):
+        now = rows[last]
+        if now[ROW_TIME] >= max_time:
+            return TIMED_OUT, last, cycle
+        if len(sensors.noise):
+            # The estimate is carried by a true accelerometer, so only its error need be followed.
+            kept = sensors.filter if cycle else 0.0
+            for i in range(6):
+                drift = span * error[i + 3] if i < 3 else 0.0
+                error[i] = kept * (error[i] + drift) + (1.0 - kept) * sensors.noise[cycle, i]
+        for i in range(6):
+            seen[i] = now[i] + error[i]
+        seen[at.MASS], seen[at.TIME] = now[6] + sensors.mass_error, now[ROW_TIME]
+        span, following = guide(plan, memory, law_memory, seen, answer)
+        for i in range(at.SEEN_SIZE):
+            log[cycle, i] = seen[i]
+        if following == sequencer.LAW_FAILED:
+            return LAW_FAILED, last, cycle + 1
+        span = max(span, 1e-6)
+        last, event = advance(
+            plant, rows, last, memory[sequencer.THRUST], read(memory, sequencer.DIRECTION), span, work
+        )
+        if event == CONTACT or event == EMPTY or following == sequencer.ARRIVED:
+            return (
+                ON_GROUND if event == CONTACT else OUT_OF_PROPELLANT if event == EMPTY else ON_TIME,
+                last,
+                cycle + 1,
+            )
+        _sense(plan, now, rows[last], seen, work)
+    return TIMED_OUT, last, len(log)
+
+
+@jit
+def _sense(plan: Plan, before: Array, after: Array, seen: Array, work: Array) -> None:
+    """The mean acceleration over a cycle that gravity does not explain."""
+    call(plan.coast, before, plan.numbers, work[0])
+    call(plan.coast, after, plan.numbers, work[1])
+    for i in range(3, 6):
+        total = (after[i] - before[i]) / (after[ROW_TIME] - before[ROW_TIME])
+        seen[at.SENSED + i - 3] = total - 0.5 * (work[0, i] + work[1, i])
+
+
+@jit
+def replay(law: int, log: Array, law_memory: Array) -> float:
+    """Call a compiled law on everything that it saw, so that it can be timed alone."""
+    answer = np.full(at.ANSWER_SIZE, math.nan)
+    for cycle in range(len(log)):
+        call(law, log[cycle], law_memory, answer)
+    return float(answer[0])

@@ -1,0 +1,120 @@
+"""The true vehicle with three degrees of freedom: a lagging engine, a tank that empties, and the ground."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import casadi as ca
+
+from optwb.guidance.sequencer import vertical
+from optwb.landing.forces import Form, Physics
+from optwb.numerics.arrays import Array
+from optwb.numerics.cache import jit
+from optwb.numerics.kernels import Kernel, call
+from optwb.numerics.vectors import Vector, dot, read, write
+
+# Columns of a recorded step: the state and the time at its end, its thrust at both ends, and its direction.
+ROW_TIME, ROW_FIRST_THRUST, ROW_LAST_THRUST, ROW_DIRECTION, ROW_SIZE = 7, 8, 9, 10, 13
+# Why a flight cannot go on.
+FLYING, CONTACT, EMPTY = range(3)
+WORK_SHAPE = (7, 11)
+
+_LONGEST_STEP = 0.5  # s
+_MOST_STEPS = 20  # in a cycle, for the sake of the lag
+
+
+class Plant(NamedTuple):
+    """The truth. SI units."""
+
+    rates: int  # address of `rates_kernel`
+    numbers: Array
+    ground_radius: float  # zero on flat ground
+    ground_altitude: float  # minus infinity where there is no ground
+    least_mass: float
+    thrust_gain: float  # true thrust for each newton commanded
+    least_thrust: float
+    most_thrust: float
+    lag: float  # time constant of the thrust's magnitude
+
+
+@cache
+def rates_kernel(form: Form) -> Kernel:
+    """Rates of the state; its input is the state, the thrust and its direction."""
+    physics, point = Physics.symbolic(form), ca.SX.sym("point", 11)
+    return Kernel(point, physics.numbers, physics.rates(point[:7], point[7], point[8:]))
+
+
+@jit
+def steps_in(span: float, lag: float) -> int:
+    """How many steps a cycle of `span` seconds takes."""
+    for_lag = min(math.ceil(2.0 * span / lag), _MOST_STEPS) if lag > 0.0 else 1
+    return max(math.ceil(span / _LONGEST_STEP - 0.01), for_lag)
+
+
+@jit
+def advance(
+    plant: Plant, rows: Array, last: int, thrust: float, along: Vector, span: float, work: Array
+) -> tuple[int, int]:
+    """Fly on from `rows[last]` under a command. Returns the new last row, and whether the flight goes on."""
+    wanted = min(max(plant.thrust_gain * thrust, plant.least_thrust), plant.most_thrust)
+    steps = steps_in(span, plant.lag)
+    for _ in range(steps):
+        before, after, step = rows[last], rows[last + 1], span / steps
+        last += 1
+        _step(plant, before, after, wanted, along, step, work)
+        first_climb, last_climb = _climb(plant, before), _climb(plant, after)
+        if first_climb < 0.0 < last_climb and _event(plant, after) == FLYING:
+            # The lowest point lies inside the step, and may graze the ground.
+            lowest = step * first_climb / (first_climb - last_climb)
+            _step(plant, before, after, wanted, along, lowest, work)
+            step = step if _event(plant, after) == FLYING else lowest
+            _step(plant, before, after, wanted, along, step, work)
+        event = _event(plant, after)
+        if event != FLYING:
+            early = 0.0
+            while step - early > 1e-9:
+                _step(plant, before, after, wanted, along, 0.5 * (early + step), work)
+                if _event(plant, after) == FLYING:
+                    early = 0.5 * (early + step)
+                else:
+                    step, event = 0.5 * (early + step), _event(plant, after)
+            _step(plant, before, after, wanted, along, step, work)
+            return last, event
+    return last, FLYING
+
+
+@jit
+def _event(plant: Plant, row: Array) -> int:
+    if vertical(read(row, 0), plant.ground_radius)[1] < plant.ground_altitude - 1e-9:
+        return CONTACT
+    return EMPTY if row[6] < plant.least_mass else FLYING
+
+
+@jit
+def _climb(plant: Plant, row: Array) -> float:
+    return dot(read(row, 3), vertical(read(row, 0), plant.ground_radius)[0])
+
+
+@jit
+def _step(
+    plant: Plant, before: Array, after: Array, wanted: float, along: Vector, step: float, work: Array
+) -> None:
+    """The classical Runge-Kutta step. The lag is solved exactly."""
+    point, slope = work[0], work[1]
+    # The engine is already at its first command when the flight starts.
+    behind = before[ROW_LAST_THRUST] - wanted if plant.lag > 0.0 and before[ROW_TIME] > 0.0 else 0.0
+    write(point, 8, along)
+    for i in range(7):
+        after[i] = point[i] = before[i]
+    for fraction, weight, onward in ((0.0, 1.0, 0.5), (0.5, 2.0, 0.5), (0.5, 2.0, 1.0), (1.0, 1.0, 0.0)):
+        point[7] = wanted + behind * math.exp(-fraction * step / plant.lag) if behind else wanted
+        call(plant.rates, point, plant.numbers, slope)
+        for i in range(7):
+            after[i] += weight * step / 6.0 * slope[i]
+            point[i] = before[i] + onward * step * slope[i]
+    after[ROW_TIME], after[ROW_FIRST_THRUST], after[ROW_LAST_THRUST] = (
+        before[ROW_TIME] + step,
+        wanted + behind,
+        point[7],
+    )
+    write(after, ROW_DIRECTION, along)

@@ -1,0 +1,91 @@
+"""The result of one closed-loop flight."""
+
+import math
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optwb.flight.point_mass import ROW_DIRECTION, ROW_FIRST_THRUST, ROW_LAST_THRUST, ROW_TIME
+from optwb.flight.verdict import Outcome, Verdict
+from optwb.landing.problem import Problem
+from optwb.landing.trajectory import DIRECTION, PLAIN_COLUMNS, STATE, THRUST, Trajectory
+from optwb.numerics.arrays import Array
+from optwb.numerics.piecewise import Piecewise, lobatto_fractions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_JUMP = 0.2  # of the greatest thrust; a smaller step between two cycles is not listed as a switch
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flight(Verdict):
+    """A law's flight of a problem, and the verdict on it. SI units and degrees."""
+
+    problem: Problem  # as flown: a free site or start has been fixed
+    law: str
+    time_to_go: str  # how it was found
+    call_seconds: float  # for one call of the law
+    seed: int
+    retargets: int  # how many took place
+    site: Array  # the last one aimed for, in the working axes
+    _rows: Array = field(repr=False)
+
+    @property
+    def landed(self) -> bool:
+        """Whether it ended within every touchdown limit."""
+        return self.outcome == Outcome.LANDED
+
+    @property
+    def propellant(self) -> float:
+        """Mass burned, kg."""
+        return self.problem.vehicle.mass - self.final_mass
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """The true state and thrust as functions of time."""
+        rows = self._rows
+        if len(rows) == 1:  # the law failed at its first call
+            rows = np.vstack([rows, rows + 1e-9 * np.eye(rows.shape[1])[ROW_TIME]])
+        before, after, s = rows[:-1, None], rows[1:, None], lobatto_fractions(4)[:, None]
+        values, steps = np.empty((len(after), 4, PLAIN_COLUMNS)), np.diff(rows[:, ROW_TIME])[:, None, None]
+        values[..., STATE] = (1.0 - s) * before[..., :7] + s * after[..., :7]
+        # Position is the cubic through both ends and their velocities, and velocity is that cubic's slope.
+        mean = (after[..., :3] - before[..., :3]) / steps
+        first, last = before[..., 3:6] - mean, after[..., 3:6] - mean
+        values[..., :3] += steps * s * (1.0 - s) * ((1.0 - s) * first - s * last)
+        values[..., 3:6] -= np.where(steps > 1e-3, 3.0 * s * (1.0 - s) * (first + last), 0.0)
+        values[..., THRUST] = (1.0 - s.T) * after[..., ROW_FIRST_THRUST] + s.T * after[..., ROW_LAST_THRUST]
+        values[..., DIRECTION] = after[..., ROW_DIRECTION : ROW_DIRECTION + 3]
+        thrust = values[..., THRUST, None] * values[..., DIRECTION]
+        jumps = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1) > _JUMP * values[..., THRUST].max()
+        return Trajectory(Piecewise(rows[:, ROW_TIME], values), tuple(rows[1:-1, ROW_TIME][jumps].tolist()))
+
+    def summary(self) -> dict[str, Any]:
+        """The verdict as JSON values."""
+        verdict = {part.name: getattr(self, part.name) for part in fields(Verdict)}
+        return {
+            "problem": self.problem.name,
+            "law": self.law,
+            **verdict,
+            "outcome": self.outcome.value,
+            "violations": dict(self.violations),
+            "propellant": self.propellant,
+            "time_to_go": self.time_to_go,
+            "call_seconds": self.call_seconds if math.isfinite(self.call_seconds) else None,
+            "seed": self.seed,
+        }
+
+    def plot(self) -> "Figure":
+        """Draw the overview: altitude, ground track, speed, throttle, thrust direction and mass."""
+        from optwb.views.overview import plot_flight
+
+        return plot_flight(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Flight of {self.problem.name!r} by {self.law}: {self.outcome.value}, "
+            f"{self.flight_time:.2f} s, {self.final_mass:.3f} kg, {self.position_miss:.2g} m off>"
+        )

@@ -1,0 +1,116 @@
+"""One problem, set up so that any law can fly it."""
+
+import math
+import statistics
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from optwb.errors import InputError
+from optwb.flight import loop, point_mass
+from optwb.flight.python_law import Bridge, describe
+from optwb.guidance import interface as at
+from optwb.guidance import sequencer
+from optwb.guidance.flight_plan import Timing, first_seen, guidance_period, make_plan, sites, with_law
+from optwb.guidance.interface import CompiledLaw, PythonLaw
+from optwb.landing.durations import flight_time_bounds
+from optwb.landing.model import Model
+from optwb.landing.problem import Problem
+from optwb.landing.variations import as_believed
+from optwb.numerics.arrays import Array
+
+MAX_STEPS = 5_000_000
+
+
+class Run(NamedTuple):
+    """What happened in one flight, before any verdict."""
+
+    ending: int  # one of those in `loop`
+    rows: Array  # the start, then each step, with the columns of `point_mass`
+    site: Array  # the last one aimed for
+    retargets: int = 0  # how many took place
+    fault: str = ""  # of the law
+    call_seconds: float = math.nan
+
+
+class Simulator:
+    """Flies `problem`, whose site and start must be fixed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.model = model = Model(problem)
+        believed = as_believed(problem)
+        self.believed = model if believed is problem else Model(believed)
+        guidance, vehicle, floor = problem.guidance, problem.vehicle, problem.limits.min_altitude
+        self.period = guidance_period(self.believed)
+        self._plan, self._sites = make_plan(self.believed, self.period), sites(model)
+        fixed = float(self._plan.legs[0, :, sequencer.LEG_DURATION].sum())
+        self._max_time = guidance.max_time or 2.0 * flight_time_bounds(model)[1] + fixed
+        self._cycles = math.ceil(self._max_time / self.period) + self._plan.legs.shape[1] + 1
+        self._steps = self._cycles * (point_mass.steps_in(1.001 * self.period, vehicle.thrust_lag))
+        if self._steps > MAX_STEPS:
+            raise InputError(
+                f"guidance.period: {self.period:g} s for up to {self._max_time:.0f} s is more than {MAX_STEPS:,} "
+                "steps; lengthen it, or shorten guidance.max_time"
+            )
+        limited = math.isfinite(model.thrust_range[1] + self.believed.thrust_range[1])
+        self._plant = point_mass.Plant(
+            point_mass.rates_kernel(model.form).address,
+            model.numbers,
+            self._plan.ground_radius,
+            -math.inf if floor is None else min(floor, 0.0),
+            model.least_mass,
+            model.thrust_range[1] / self.believed.thrust_range[1] if limited else 1.0,
+            *model.thrust_range,
+            vehicle.thrust_lag,
+        )
+
+    def run(
+        self, law: CompiledLaw | PythonLaw, timing: Timing, seed: object = 0, *, timed: bool = False
+    ) -> Run:
+        """Fly a law that has just been made. `timed` measures a compiled law's calls, at some cost."""
+        seen, answer = first_seen(self.believed, self.period), np.zeros(6)
+        memory, log = np.zeros(sequencer.MEMORY_SIZE), np.empty((self._cycles, at.SEEN_SIZE))
+        rows = np.empty((self._steps + 1, point_mass.ROW_SIZE))
+        rows[0], rows[0, :7] = 0.0, self.model.start_state()
+        if isinstance(law, CompiledLaw):
+            bridge, address, law_memory = None, law.function.address, law.memory.copy()
+        else:
+            bridge, law_memory = Bridge(law, seen, answer), np.zeros(1)
+            address = bridge.address
+        plan = with_law(self._plan, address, timing)
+        ending, last, cycles = loop.fly_loop(
+            plan,
+            self._plant,
+            self._sensors(seed),
+            memory,
+            law_memory,
+            seen,
+            answer,
+            rows,
+            log,
+            self._max_time,
+        )
+        retargets = int(memory[sequencer.SITE])
+        run = Run(ending, rows[: last + 1], self._sites[retargets], retargets)
+        if bridge is not None:
+            run = run._replace(call_seconds=statistics.median(bridge.seconds or [math.nan]))
+        elif timed and isinstance(law, CompiledLaw):
+            loop.replay(address, log[:0], law_memory)  # loads it
+            began = time.perf_counter()
+            loop.replay(address, log[:cycles], law.memory.copy())
+            run = run._replace(call_seconds=(time.perf_counter() - began) / cycles)
+        if ending == loop.LAW_FAILED:
+            if bridge is not None and bridge.fault is None:
+                raise KeyboardInterrupt  # it came between the bridge's own lines
+            return run._replace(fault=describe(bridge.fault) if bridge and bridge.fault else "returned NaN")
+        return run
+
+    def _sensors(self, seed: object) -> loop.Sensors:
+        navigation = self.model.problem.navigation
+        spread = np.repeat([navigation.position_noise, navigation.velocity_noise], 3)
+        noise = np.zeros((0, 6))
+        if spread.any():
+            noise = spread * np.random.default_rng(seed).standard_normal((self._cycles, 6))  # type: ignore[arg-type]
+        mass_error = self.believed.problem.vehicle.mass - self.model.problem.vehicle.mass
+        return loop.Sensors(noise, navigation.filter, mass_error)

@@ -1,0 +1,137 @@
+"""Judge a flight: how it ended, which limits it broke, and how often its engine switched."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from optwb.flight import loop
+from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_TIME
+from optwb.flight.simulator import Run
+from optwb.landing.frames import angle_between
+from optwb.landing.limits import state_excesses
+from optwb.landing.model import Model
+from optwb.numerics.arrays import Array, length
+
+_UNNOTICED = {
+    "min_altitude": 0.01,
+    "glide_slope": 0.1,
+    "max_speed": 0.01,
+    "max_tilt": 0.1,
+    "flight_time": 0.01,
+}
+
+
+class Outcome(StrEnum):
+    """How a flight ended."""
+
+    LANDED = "landed"
+    CRASHED = "crashed"  # met the ground too fast, or leaning too far
+    MISSED = "missed"  # came down softly elsewhere, or ran out of time-to-go away from the target
+    OUT_OF_PROPELLANT = "out-of-propellant"
+    TIMED_OUT = "timed-out"
+    LAW_ERROR = "law-error"  # the law raised an exception, or returned no usable answer
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The figures of a flight. SI units and degrees."""
+
+    outcome: Outcome
+    message: str  # why it did not land
+    flight_time: float
+    final_mass: float
+    position_miss: float
+    velocity_miss: float
+    miss_east: float  # of the end from the site
+    miss_north: float
+    touchdown_speed: float  # relative to the ground
+    touchdown_tilt_deg: float  # of the thrust from the vertical
+    violations: Mapping[str, float]  # the worst of each limit that was broken: m, m/s, degrees or s
+    engine_switches: int
+
+
+def judge(model: Model, run: Run, anywhere: bool = False) -> Verdict:
+    """The verdict on `run`. With `anywhere`, the site was free, and only the height of the end counts."""
+    rows, problem = run.rows, model.problem
+    end, time = rows[-1], float(rows[-1, ROW_TIME])
+    site = model.ground.below(end[:3]) if anywhere else run.site
+    axes = model.site_axes if site is model.site else model.ground.axes(site)
+    offset, velocity = axes @ (end[:3] - site) - [0.0, 0.0, problem.target.altitude], axes @ end[3:6]
+    tilt = math.degrees(math.acos(min(max(end[ROW_DIRECTION : ROW_DIRECTION + 3] @ axes[2], -1.0), 1.0)))
+    if run.ending == loop.ON_GROUND:  # softness is judged where it came down
+        velocity = model.ground.axes(end[:3]) @ end[3:6]
+    miss, lag = length(offset), length(velocity - problem.target.velocity)
+    outcome, message = _outcome(model, run, miss, _hardness(model, velocity, lag, tilt))
+    return Verdict(
+        outcome,
+        message,
+        time,
+        float(end[6]),
+        miss,
+        lag,
+        float(offset[0]),
+        float(offset[1]),
+        length(velocity),
+        tilt,
+        _violations(model, rows, site),
+        count_switches(rows[1:, ROW_LAST_THRUST], model.thrust_range),
+    )
+
+
+def count_switches(thrust: Array, thrust_range: tuple[float, float]) -> int:
+    """How often the thrust passes between the lowest and the highest quarter of its range."""
+    least, most = thrust_range
+    quarter = 0.25 * ((most if math.isfinite(most) else thrust.max(initial=0.0)) - least)
+    high = thrust > least + 3.0 * quarter
+    return int(np.count_nonzero(np.diff(high[high | (thrust < least + quarter)]))) if quarter > 0.0 else 0
+
+
+def _hardness(model: Model, velocity: Array, lag: float, tilt: float) -> list[str]:
+    """The touchdown limits that were broken, other than the position's."""
+    limits, sink = model.problem.touchdown, -velocity[2]
+    checks = [
+        ("velocity", lag, (0.0, limits.velocity), "m/s off the target's velocity"),
+        ("sink_rate", sink, limits.sink_rate or (-math.inf, None), "m/s down"),
+        ("horizontal_speed", math.hypot(*velocity[:2]), (0.0, limits.horizontal_speed), "m/s sideways"),
+        ("tilt_deg", tilt, (0.0, limits.tilt_deg), "degrees from upright"),
+    ]
+    return [
+        f"{value:.3g} {words} (touchdown.{key})"
+        for key, value, (least, most), words in checks
+        if not least <= value <= (math.inf if most is None else most)
+    ]
+
+
+def _outcome(model: Model, run: Run, miss: float, hard: list[str]) -> tuple[Outcome, str]:
+    time = f"{run.rows[-1, ROW_TIME]:.1f} s"
+    if run.ending == loop.LAW_FAILED:
+        return Outcome.LAW_ERROR, f"at {time} the law {run.fault}"
+    far = [f"{miss:.4g} m from the target (touchdown.position)"] * (
+        not miss <= model.problem.touchdown.position
+    )
+    faults = ", ".join(hard + far)
+    if run.ending == loop.TIMED_OUT:
+        return Outcome.TIMED_OUT, f"still flying at {time} (guidance.max_time), {miss:.4g} m from the target"
+    if not faults:
+        return Outcome.LANDED, ""
+    if run.ending == loop.OUT_OF_PROPELLANT:
+        return Outcome.OUT_OF_PROPELLANT, f"the tanks were empty at {time}, {faults}"
+    if run.ending == loop.ON_GROUND:
+        return Outcome.CRASHED if hard else Outcome.MISSED, f"met the ground at {time}, {faults}"
+    return Outcome.MISSED, f"time-to-go ran out at {time}, {faults}"
+
+
+def _violations(model: Model, rows: Array, site: Array) -> dict[str, float]:
+    worst = {
+        name: float(excess.max()) for name, excess in state_excesses(model, rows[None, :, :7], site).items()
+    }
+    if (limit := model.problem.limits.max_tilt_deg) is not None:
+        lit = rows[1:][rows[1:, ROW_LAST_THRUST] > 0.0]
+        tilt = angle_between(lit[:, ROW_DIRECTION : ROW_DIRECTION + 3], model.ground.up(lit[:, :3]))
+        worst["max_tilt"] = math.degrees(tilt.max(initial=0.0)) - limit
+    time = float(rows[-1, ROW_TIME])
+    worst["flight_time"] = max(model.time_range[0] - time, time - model.time_range[1])
+    return {name: excess for name, excess in worst.items() if excess > _UNNOTICED[name]}

@@ -1,0 +1,144 @@
+"""The least-fuel flight that `primer` keeps on board: its costates, solved again from each new estimate.
+
+The throttle is a smooth function of the switching function, so one set of equations serves any sequence of
+arcs. The last seconds, the tail, are planned with less thrust, which leaves some to correct errors with.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optwb.landing import extremal, forces
+from optwb.landing.model import Model
+from optwb.numerics.arrays import Array
+from optwb.numerics.extrapolation import integrate, states_at
+from optwb.numerics.newton import newton
+
+_IDENTITY = np.eye(14).ravel()
+_TOLERANCE = 1e-9  # of the integration, in each component's scale
+_NEARLY = 1e-3  # a residual this small is mended by one step, which need not be checked
+_LONGEST_STEP = 0.2  # of the scaled unknowns, in one iteration
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """What a plan may ask for. SI units."""
+
+    least: float
+    most: float
+    most_in_tail: float
+    exhaust_speed: float
+    smoothing: float
+
+
+@dataclass(frozen=True, eq=False)
+class CostatePlan:
+    """A flight from `point`, seven states and their costates, to `end`, a position and a velocity."""
+
+    model: Model  # for its forces
+    engine: Engine
+    point: Array
+    end: Array
+    time_to_go: float
+    tail: float  # s
+    has_deadline: bool
+
+    def solved(self, max_evaluations: int) -> "CostatePlan | None":
+        """The plan that arrives, by damped Newton iterations from this one."""
+        scales = self._scales()
+        root = newton(
+            lambda x: self._with(x, scales)._equations(scales), self._unknowns(scales), 1e-6, max_evaluations
+        )
+        found = self._with(root.unknowns, scales)
+        return found if root.converged and found.time_to_go > self.tail else None
+
+    def corrected(self, iterations: int) -> "CostatePlan | None":
+        """The same for a plan that nearly arrives: a few full steps, and usually one."""
+        plan, scales = self, self._scales()
+        for _ in range(iterations):
+            residuals, jacobian = plan._equations(scales)
+            try:
+                step = np.linalg.solve(jacobian, residuals)
+            except np.linalg.LinAlgError:
+                return None
+            size = np.abs(step).max()
+            plan = plan._with(
+                plan._unknowns(scales) - step * min(1.0, _LONGEST_STEP / (size + 1e-300)), scales
+            )
+            if not plan.time_to_go > self.tail:
+                return None
+            if max(np.abs(residuals).max(), 0.1 * size) < _NEARLY:
+                return plan
+        return None
+
+    def advanced(self, span: float) -> tuple["CostatePlan", Array]:
+        """The plan `span` seconds on, and its mean thrust vector meanwhile, N."""
+        kernels, point, impulse = extremal.kernels(self.model.form), self.point, np.zeros(3)
+        before_tail = min(max(self.time_to_go - self.tail, 0.0), span)
+        for duration, parameters in zip((before_tail, span - before_tail), self._parameters(), strict=True):
+            if duration > 0.0:
+                points = states_at(
+                    kernels.rates.address, point, parameters, np.array([0.0, 0.5, 1.0]) * duration
+                )
+                control = kernels.control(points, parameters)
+                impulse += duration / 6.0 * (control[:, 0] * (1.0, 4.0, 1.0)) @ control[:, 1:4]
+                point = points[-1]
+        return replace(self, point=point, time_to_go=self.time_to_go - span), impulse / span
+
+    def path(self, count: int = 200) -> Array:
+        """States at `count` even times before the tail, and as many within it."""
+        rates, point, parts = extremal.kernels(self.model.form).rates.address, self.point, []
+        for duration, parameters in zip(
+            (self.time_to_go - self.tail, self.tail), self._parameters(), strict=True
+        ):
+            parts.append(states_at(rates, point, parameters, np.linspace(0.0, duration, count)))
+            point = parts[-1][-1]
+        return np.array(parts)[..., :7]
+
+    def _scales(self) -> Array:
+        mass, time = self.point[6], self.time_to_go
+        speed, primer = self.engine.most / mass * time, mass / self.engine.exhaust_speed
+        return np.array(
+            [speed * time] * 3 + [speed] * 3 + [mass] + [primer / time] * 3 + [primer] * 3 + [1.0, time]
+        )
+
+    def _unknowns(self, scales: Array) -> Array:
+        return np.append(self.point[7:], self.time_to_go) / scales[7:]
+
+    def _with(self, unknowns: Array, scales: Array) -> "CostatePlan":
+        values = unknowns * scales[7:]
+        return replace(self, point=np.concatenate([self.point[:7], values[:7]]), time_to_go=float(values[7]))
+
+    def _parameters(self) -> Array:
+        """Of the extremal's kernels: a row for before the tail, and one for within it."""
+        engine, rows = self.engine, np.empty((2, forces.NUMBER_COUNT + 4))
+        rows[:, :-4], rows[:, forces.EXHAUST_SPEED] = self.model.numbers, engine.exhaust_speed
+        rows[:, -4:] = (
+            engine.least,
+            engine.most,
+            engine.smoothing,
+            1e-5 * self.point[6] / engine.exhaust_speed,
+        )
+        rows[1, -3] = engine.most_in_tail
+        return rows
+
+    def _equations(self, scales: Array) -> tuple[Array, Array]:
+        """Arrival, the mass's last costate, and H where the tail begins; with their Jacobian. All scaled."""
+        kernels, (first, last) = extremal.kernels(self.model.form), self._parameters()
+        address, tolerance = kernels.variations.address, _TOLERANCE * scales[:14]
+        flown = np.concatenate([self.point, _IDENTITY])
+        integrate(address, flown, first, self.time_to_go - self.tail, tolerance)
+        slopes = flown[14:].reshape(14, 14)
+        slopes[:, 6] = kernels.rates(flown[:14], first)  # a column that is not needed carries the time's
+        rows = np.empty((8, 15))
+        hamiltonian = kernels.conditions(flown[:14], first).reshape(-1, 15)[extremal.HAMILTONIAN]
+        rows[7, 0], rows[7, 1:] = hamiltonian[0], hamiltonian[1:] @ slopes
+        integrate(address, flown, last, self.tail, tolerance)
+        rows[:6, 0], rows[6, 0] = flown[:6] - self.end, flown[13]
+        rows[:6, 1:], rows[6, 1:] = slopes[:6], slopes[13]
+        rows[:6] /= scales[:6, None]
+        rows[7] *= self.engine.exhaust_speed / self.engine.most
+        jacobian = rows[:, [8, 9, 10, 11, 12, 13, 14, 7]] * scales[7:]
+        if self.has_deadline:
+            rows[7, 0], jacobian[7] = 0.0, np.eye(8)[7]
+        return rows[:, 0], jacobian

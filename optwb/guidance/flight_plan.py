@@ -1,0 +1,126 @@
+"""Turn a problem into the plan that the sequencer flies: its legs, for each site."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optwb.guidance import interface as at
+from optwb.guidance import sequencer
+from optwb.guidance.sequencer import Plan
+from optwb.landing.durations import flight_time_bounds
+from optwb.landing.flight_parts import STRATEGIES
+from optwb.landing.model import Model, coast_kernel
+from optwb.landing.table import refuse
+from optwb.landing.variations import site_of
+from optwb.numerics.arrays import Array, length
+
+# An aim at rest on the ground is raised by this many metres. On a shallow approach, a millimetre too low
+# would mean contact at a few tenths of a metre a second.
+CLEARANCE = 0.02
+_LEAST_SINK = 0.1  # m/s; a target that sinks this fast is flown on down to contact
+_VERTICAL_THROTTLE = 0.95
+_LONG_FLIGHT = 200.0  # s
+
+
+class Timing(NamedTuple):
+    """How the time-to-go is found on a leg that has no duration of its own."""
+
+    strategy: str
+    factor: float = 1.0
+    updating: bool = True
+
+    def __str__(self) -> str:
+        factor = "" if self.factor == 1.0 else f" x {self.factor:.3g}"
+        return f"{self.strategy}{factor}{'' if self.updating else ', then counted down'}"
+
+
+def guidance_period(model: Model) -> float:
+    """Seconds between calls: the problem's, or else 0.5 for a descent from orbit and 0.1 for a short one."""
+    return model.problem.guidance.period or (0.5 if flight_time_bounds(model)[0] > _LONG_FLIGHT else 0.1)
+
+
+def sites(model: Model) -> list[Array]:
+    """The first site, then that of each retarget, in the working axes."""
+    return [model.site, *(site_of(model, retarget) for retarget in model.problem.guidance.retargets)]
+
+
+def first_seen(believed: Model, period: float) -> Array:
+    """What a law sees, with the entries filled in that never change."""
+    seen = np.zeros(at.SEEN_SIZE)
+    seen[at.LEAST_THRUST : at.PERIOD + 1] = (
+        *believed.thrust_range,
+        believed.problem.vehicle.exhaust_speed,
+        period,
+    )
+    seen[at.CURVATURE] = 0.0 if believed.ground.flat else 1.0 / believed.ground.radius
+    return seen
+
+
+def make_plan(believed: Model, period: float) -> Plan:
+    """The plan for the vehicle as guidance believes it to be, still without its law and its timing."""
+    guidance, tilt = believed.problem.guidance, believed.problem.limits.max_tilt_deg
+    triggers = np.array([[r.time, r.altitude] for r in guidance.retargets], dtype=float).reshape(-1, 2)
+    return Plan(
+        law=0,
+        coast=coast_kernel(believed.form).address,
+        numbers=believed.numbers,
+        ground_radius=0.0 if believed.ground.flat else believed.ground.radius,
+        legs=np.array([_legs(believed, site) for site in sites(believed)]),
+        triggers=triggers,
+        strategy=0,
+        factor=1.0,
+        updating=True,
+        hold=max(1.0, 2.0 * period) if guidance.hold is None else guidance.hold,
+        max_tilt=math.radians(180.0 if tilt is None else tilt),
+    )
+
+
+def with_law(plan: Plan, address: int, timing: Timing) -> Plan:
+    """The plan, flown by the law at `address`."""
+    strategy = STRATEGIES.index(timing.strategy)
+    return plan._replace(
+        law=address, strategy=strategy, factor=float(timing.factor), updating=timing.updating
+    )
+
+
+def fixed_duration(model: Model) -> float:
+    """Seconds that the law's last leg must take; zero if it is free."""
+    guidance, (shortest, longest) = model.problem.guidance, model.time_range
+    if not isinstance(guidance.time_to_go, str):
+        return guidance.time_to_go
+    one_leg = not guidance.waypoints and guidance.vertical_touchdown is None
+    return shortest if shortest == longest and one_leg and guidance.time_to_go == "auto" else 0.0
+
+
+def _legs(model: Model, site: Array) -> list[list[float]]:
+    guidance, target = model.problem.guidance, model.problem.target
+    axes = model.site_axes if site is model.site else model.ground.axes(site)
+
+    def leg(position: object, velocity: object, duration: float, kind: int = sequencer.BY_LAW) -> list[float]:
+        return [*(site + np.array(position) @ axes), *(np.array(velocity) @ axes), *axes[2], duration, kind]
+
+    legs = [leg(point.position, point.velocity, point.duration or 0.0) for point in guidance.waypoints]
+    on_ground, sinks = target.altitude == 0.0, -target.velocity[2] >= _LEAST_SINK
+    end = [0.0, 0.0, CLEARANCE if on_ground and not sinks else target.altitude]
+    if (height := guidance.vertical_touchdown) is None:
+        legs.append(leg(end, target.velocity, fixed_duration(model)))
+    else:
+        above = [0.0, 0.0, target.altitude + height]
+        legs.append(leg(above, [0.0, 0.0, -_entry_sink(model, height)], fixed_duration(model)))
+        legs.append(leg(end, target.velocity, 0.0, sequencer.VERTICAL))
+    return legs + ([leg(end, target.velocity, 0.0, sequencer.SINKING)] if on_ground and sinks else [])
+
+
+def _entry_sink(model: Model, height: float) -> float:
+    """The sink rate that nearly full thrust takes away over `height` (Remesh 2021, 5.7)."""
+    vehicle, gravity = model.problem.vehicle, model.problem.body.constants.surface_gravity
+    if any(model.problem.target.velocity[:2]):
+        refuse("guidance.vertical_touchdown", "needs a target.velocity with no horizontal part")
+    mass = vehicle.mass * math.exp(-length(model.start_state()[3:6]) / vehicle.exhaust_speed)
+    braking = _VERTICAL_THROTTLE * min(model.thrust_range[1] / mass, 4.0 * gravity) - gravity
+    if braking <= 0.0:
+        refuse(
+            "guidance.vertical_touchdown", "the engine cannot outweigh the vehicle at the end of the flight"
+        )
+    return math.sqrt(model.problem.target.velocity[2] ** 2 + 2.0 * braking * height)

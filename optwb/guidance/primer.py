@@ -1,0 +1,146 @@
+"""`primer`: solve the least-fuel costate problem again at every cycle, from the last answer."""
+
+import math
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from optwb.errors import InputError
+from optwb.guidance.costate_plan import CostatePlan, Engine
+from optwb.guidance.interface import PythonLaw, State, Target
+from optwb.guidance.tracking import correction
+from optwb.landing.limits import state_excesses
+from optwb.landing.model import Model
+from optwb.landing.shooting.starts import smoothed
+from optwb.landing.sketch import sketch
+from optwb.landing.variations import leg_problem
+from optwb.numerics.arrays import Array, length
+
+_Reserve = Annotated[float, Field(ge=0.0, le=0.5)]
+_TAIL, _TAIL_SHARE = 20.0, 0.25  # s, and of the flight; the shorter counts
+_FAILURES = 20  # cycles in a row without a plan, after which it starts afresh
+_FRESH_STARTS = 4  # for one target
+_MEMORY = 0.95  # of the estimate of the engine, from one cycle to the next
+
+
+class Primer:
+    """Follows its plan, and corrects toward it whenever a cycle's iterations find no new one.
+
+    With no plan that keeps the limits on the path, it hands over to `gfold`.
+    """
+
+    keeps_time = True
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        reserve: _Reserve = 0.001,
+        final_reserve: _Reserve = 0.03,
+        iterations: Annotated[int, Field(ge=1, le=50)] = 3,
+        smoothing: Annotated[float, Field(ge=1e-4, le=0.1)] = 1e-3,
+    ) -> None:
+        if math.isinf(model.thrust_range[1]):
+            raise InputError("primer needs vehicle.max_thrust: least fuel has no optimum without it")
+        fuel = model.problem.model_copy(update={"objective": "fuel"})
+        self._model = model if model.form.objective == "fuel" else Model(fuel)
+        self._reserves, self._iterations, self._smoothing = (
+            np.array([reserve, final_reserve]),
+            iterations,
+            smoothing,
+        )
+        self._plan: CostatePlan | None = None
+        self._fallback: PythonLaw | None = None
+        self._aim, self._failures, self._starts, self._share = -1, 0, 0, 1.0
+        self._last: tuple[State, Array] | None = None
+        self._sums = np.zeros(3)  # impulse commanded, impulse sensed, and mass burned
+
+    def __call__(self, state: State, target: Target) -> tuple[Array, float]:
+        gain, exhaust_speed = self._observe(state)
+        estimate = np.concatenate([state.position, state.velocity, [state.mass]])
+        if target.number != self._aim:
+            self._aim, self._starts, self._plan = target.number, 0, None
+            self._start_afresh(state, target, estimate, gain, exhaust_speed)
+        elif (plan := self._plan) is not None and plan.time_to_go > 1.5 * plan.tail:
+            engine = self._engine(state, gain, exhaust_speed)
+            point = np.concatenate([estimate, plan.point[7:]])
+            new = replace(plan, engine=engine, point=point).corrected(self._iterations)
+            self._plan, self._failures = (plan, self._failures + 1) if new is None else (new, 0)
+            if self._failures >= _FAILURES and self._starts < _FRESH_STARTS:
+                self._start_afresh(state, target, estimate, gain, exhaust_speed)
+        if (plan := self._plan) is None:
+            return self._fall_back(state, target)
+        span = plan.time_to_go if plan.time_to_go <= 1.001 * state.period else state.period
+        self._plan, thrust = plan.advanced(span)
+        acceleration = thrust / plan.point[6] + correction(
+            plan.point[:6] - estimate[:6], plan.time_to_go, state.period
+        )
+        self._last = state, state.mass * acceleration / gain
+        return acceleration / gain, plan.time_to_go
+
+    def _observe(self, state: State) -> tuple[float, float]:
+        """True thrust for each newton commanded, and the exhaust speed, from the accelerometer and the gauge."""
+        if self._last is not None:
+            before, asked = self._last
+            size, span = length(asked), state.time - before.time
+            commanded = min(size, state.max_thrust)
+            sensed = 0.5 * (state.mass + before.mass) * float(state.sensed @ asked) / (size + 1e-300)
+            # A reading that is far off comes from a lag or a slew, and says nothing of the engine.
+            if commanded > 0.9 * state.max_thrust and abs(sensed / commanded - 1.0) < 0.1:
+                self._sums = _MEMORY * self._sums + (
+                    commanded * span,
+                    sensed * span,
+                    before.mass - state.mass,
+                )
+        commanded, sensed, burned = self._sums.tolist()
+        return (sensed / commanded, sensed / burned) if burned > 0.0 else (1.0, state.exhaust_speed)
+
+    def _engine(self, state: State, gain: float, exhaust_speed: float) -> Engine:
+        least = gain * state.min_thrust
+        most, in_tail = np.maximum(
+            gain * state.max_thrust * (1.0 - self._share * self._reserves), least
+        ).tolist()
+        return Engine(least, most, in_tail, exhaust_speed, self._smoothing)
+
+    def _start_afresh(
+        self, state: State, target: Target, estimate: Array, gain: float, exhaust_speed: float
+    ) -> None:
+        """Find a plan with no guess, giving up reserve if need be. Failing that, keep any that there is."""
+        self._starts, self._failures, share_before = self._starts + 1, 0, self._share
+        engine, end = (
+            self._engine(state, gain, exhaust_speed),
+            np.concatenate([target.position, target.velocity]),
+        )
+        deadline = target.time_to_go if target.is_deadline else None
+        try:
+            leg = Model(
+                leg_problem(self._model, estimate, end, (engine.least, gain * state.max_thrust), deadline)
+            )
+        except InputError:  # the estimate is under the ground
+            return
+        if (shot := smoothed(sketch(leg), self._smoothing)) is None:
+            return
+        tail = min(_TAIL, _TAIL_SHARE * shot.flight_time)
+        point = np.concatenate([estimate, shot.costates])
+        plan = CostatePlan(self._model, engine, point, end, shot.flight_time, tail, target.is_deadline)
+        kept = None
+        for self._share in (0.0, 0.3, 1.0):
+            found = replace(plan, engine=self._engine(state, gain, exhaust_speed)).solved(30)
+            if found is not None and self._keeps_limits(found, target):
+                plan, kept = found, self._share
+        self._plan, self._share = (self._plan, share_before) if kept is None else (plan, kept)
+
+    def _keeps_limits(self, plan: CostatePlan, target: Target) -> bool:
+        path = plan.path()
+        excesses = state_excesses(self._model, path, self._model.ground.below(target.position))
+        return all(excess.max() < 1e-3 for excess in excesses.values())
+
+    def _fall_back(self, state: State, target: Target) -> tuple[Array, float]:
+        if self._fallback is None:
+            from optwb.guidance.gfold import Gfold
+
+            self._fallback = Gfold(self._model)
+        self._last = None
+        return self._fallback(state, target)  # type: ignore[no-any-return]

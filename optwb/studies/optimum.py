@@ -1,0 +1,19 @@
+"""The optimum that a flight is measured against."""
+
+from optwb.landing.model import Model
+from optwb.landing.problem import Problem
+from optwb.landing.variations import site_of, to_site
+
+
+def yardstick(problem: Problem, retargets: int | None = None) -> Problem:
+    """The problem whose optimum burns least from the same start, with the true vehicle, to the last target.
+
+    `retargets` is how many of them took place; by default all. With unlimited thrust, least fuel has no
+    optimum, and the objective stays least energy.
+    """
+    if done := problem.guidance.retargets[:retargets]:
+        model = Model(problem)
+        problem = to_site(model, site_of(model, done[-1]))
+    if problem.objective == "fuel" or problem.vehicle.max_thrust is None:
+        return problem
+    return problem.replace({"objective": "fuel"})
