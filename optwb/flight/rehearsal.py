@@ -1,6 +1,7 @@
 """Choose the time-to-go before the flight, by rehearsing on the nominal vehicle with perfect navigation."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -18,43 +19,65 @@ _STEP = 1.015  # between the times tried
 _MARGIN = 12  # steps; the middle of so many that all land is chosen
 
 
+_CLEAN = (False, False, 0.0)
+
+
 def choose_timing(simulator: Simulator, law: CompiledLaw | PythonLaw) -> Timing:
     """The problem's own choice; or mean velocity if that lands; or else a short time, with margin, that does.
 
-    A law in Python is not called: `zem-zev` rehearses in its place.
+    The ground guard is added only if nothing lands without it. A law in Python is not called: `zem-zev`
+    rehearses in its place.
     """
     problem = simulator.believed.problem
     guidance, steady = problem.guidance, isinstance(law, CompiledLaw) and law.steady_time
     if isinstance(guidance.time_to_go, str) and guidance.time_to_go != "auto":
         updating = not steady and guidance.time_to_go != "gravity-turn"
-        return Timing(guidance.time_to_go, guidance.time_to_go_factor or 1.0, updating)
+        return Timing(
+            guidance.time_to_go, guidance.time_to_go_factor or 1.0, updating, bool(guidance.ground_guard)
+        )
     all_fixed = fixed_duration(simulator.believed) and all(point.duration for point in guidance.waypoints)
     if all_fixed or getattr(law, "keeps_time", False):
-        return Timing("energy")
+        return Timing("energy", guard=bool(guidance.ground_guard))
     calm = {"navigation": Navigation(), "guidance": guidance.model_copy(update={"nominal": Nominal()})}
     nominal = Simulator(problem.model_copy(update=calm))
     stand_in = law if isinstance(law, CompiledLaw) else zem_zev(nominal.model)
+    faults: dict[Timing, tuple[bool, bool, float]] = {}
 
-    def fault(timing: Timing) -> tuple[bool, float]:
-        """Nothing for a clean landing; landings that break a limit come before flights that do not land."""
+    def is_clean(timing: Timing) -> bool:
+        """Of the rest, landings that break a limit are best, then flights that only run dry, then the nearest."""
         found = judge(nominal.model, nominal.run(stand_in, timing))
-        if found.outcome == Outcome.LANDED:
-            return False, max(found.violations.values(), default=0.0)
-        return True, found.position_miss + 10.0 * found.velocity_miss
+        faults[timing] = (False, False, max(found.violations.values(), default=0.0))
+        if found.outcome != Outcome.LANDED:
+            wild = found.outcome != Outcome.OUT_OF_PROPELLANT
+            faults[timing] = (True, wild, found.position_miss + 10.0 * found.velocity_miss)
+        return faults[timing] == _CLEAN
 
-    tried = {} if steady else {Timing("mean-velocity"): fault(Timing("mean-velocity"))}
-    if (False, 0.0) in tried.values():
-        return Timing("mean-velocity")
-    shortest, longest = np.array(flight_time_bounds(nominal.model)) / _first_estimate(nominal)
-    clean: list[Timing] = []
-    for step in range(math.ceil(math.log(longest / shortest) / math.log(_STEP)) + 1):
-        timing = Timing("energy", float(f"{shortest * _STEP**step:.3g}"), updating=False)
-        tried[timing] = fault(timing)
-        if tried[timing] == (False, 0.0):
-            clean.append(timing)
-        if len(clean) == _MARGIN or (clean and clean[-1] is not timing):
+    for guard in (False, True) if guidance.ground_guard is None else (guidance.ground_guard,):
+        if not steady and is_clean(usual := Timing("mean-velocity", guard=guard)):
+            return usual
+        if clean := _first_run(
+            (Timing("energy", factor, False, guard) for factor in _factors(nominal)), is_clean
+        ):
+            return clean[len(clean) // 2]
+    return min(faults, key=faults.__getitem__)
+
+
+def _first_run(timings: Iterable[Timing], is_clean: Callable[[Timing], bool]) -> list[Timing]:
+    """The first `_MARGIN` clean timings in a row, or failing that the longest run of them."""
+    longest: list[Timing] = []
+    run: list[Timing] = []
+    for timing in timings:
+        run = [*run, timing] if is_clean(timing) else []
+        longest = max(longest, run, key=len)
+        if len(longest) == _MARGIN or (not run and len(longest) > 2):
             break
-    return clean[len(clean) // 2] if clean else min(tried, key=tried.__getitem__)
+    return longest
+
+
+def _factors(simulator: Simulator) -> list[float]:
+    shortest, longest = np.array(flight_time_bounds(simulator.model)) / _first_estimate(simulator)
+    steps = math.ceil(math.log(longest / shortest) / math.log(_STEP))
+    return [float(f"{shortest * _STEP**step:.3g}") for step in range(steps + 1)]
 
 
 def _first_estimate(simulator: Simulator) -> float:

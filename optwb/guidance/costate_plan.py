@@ -16,7 +16,7 @@ from optwb.numerics.newton import newton
 
 _IDENTITY = np.eye(14).ravel()
 _TOLERANCE = 1e-9  # of the integration, in each component's scale
-_NEARLY = 1e-3  # a residual this small is mended by one step, which need not be checked
+_NEARLY = 3e-3  # a Newton step this short ends the iteration, and need not be checked
 _LONGEST_STEP = 0.2  # of the scaled unknowns, in one iteration
 
 
@@ -47,28 +47,35 @@ class CostatePlan:
         """The plan that arrives, by damped Newton iterations from this one."""
         scales = self._scales()
         root = newton(
-            lambda x: self._with(x, scales)._equations(scales), self._unknowns(scales), 1e-6, max_evaluations
+            lambda x: self._with(x, scales)._equations(scales)[:2],
+            self._unknowns(scales),
+            1e-6,
+            max_evaluations,
         )
         found = self._with(root.unknowns, scales)
         return found if root.converged and found.time_to_go > self.tail else None
 
-    def corrected(self, iterations: int) -> "CostatePlan | None":
-        """The same for a plan that nearly arrives: a few full steps, and usually one."""
+    def toward(self, state: Array, iterations: int, most_change: float) -> "CostatePlan | None":
+        """The plan from `state`, by a few Newton steps and usually one; None if they do not converge.
+
+        Late in a burn at full thrust, a small error of state can call for a wholly different plan. So the new
+        plan starts only as far toward `state` as changes its scaled unknowns by `most_change`.
+        """
         plan, scales = self, self._scales()
         for _ in range(iterations):
-            residuals, jacobian = plan._equations(scales)
+            residuals, jacobian, by_state = plan._equations(scales)
+            error = state - plan.point[:7]
             try:
-                step = np.linalg.solve(jacobian, residuals)
+                mend, follow = np.linalg.solve(jacobian, np.array([residuals, by_state @ error]).T).T
             except np.linalg.LinAlgError:
                 return None
-            size = np.abs(step).max()
-            plan = plan._with(
-                plan._unknowns(scales) - step * min(1.0, _LONGEST_STEP / (size + 1e-300)), scales
-            )
+            size = np.abs(mend).max() + 1e-300
+            if size < _NEARLY:
+                share = min(1.0, most_change / (np.abs(follow).max() + 1e-300))
+                return plan._with(plan._unknowns(scales) - mend - share * follow, scales, share * error)
+            plan = plan._with(plan._unknowns(scales) - mend * min(1.0, _LONGEST_STEP / size), scales)
             if not plan.time_to_go > self.tail:
                 return None
-            if max(np.abs(residuals).max(), 0.1 * size) < _NEARLY:
-                return plan
         return None
 
     def advanced(self, span: float) -> tuple["CostatePlan", Array]:
@@ -85,7 +92,7 @@ class CostatePlan:
                 point = points[-1]
         return replace(self, point=point, time_to_go=self.time_to_go - span), impulse / span
 
-    def path(self, count: int = 200) -> Array:
+    def path(self, count: int) -> Array:
         """States at `count` even times before the tail, and as many within it."""
         rates, point, parts = extremal.kernels(self.model.form).rates.address, self.point, []
         for duration, parameters in zip(
@@ -105,9 +112,10 @@ class CostatePlan:
     def _unknowns(self, scales: Array) -> Array:
         return np.append(self.point[7:], self.time_to_go) / scales[7:]
 
-    def _with(self, unknowns: Array, scales: Array) -> "CostatePlan":
+    def _with(self, unknowns: Array, scales: Array, shift: Array | float = 0.0) -> "CostatePlan":
         values = unknowns * scales[7:]
-        return replace(self, point=np.concatenate([self.point[:7], values[:7]]), time_to_go=float(values[7]))
+        point = np.concatenate([self.point[:7] + shift, values[:7]])
+        return replace(self, point=point, time_to_go=float(values[7]))
 
     def _parameters(self) -> Array:
         """Of the extremal's kernels: a row for before the tail, and one for within it."""
@@ -122,23 +130,26 @@ class CostatePlan:
         rows[1, -3] = engine.most_in_tail
         return rows
 
-    def _equations(self, scales: Array) -> tuple[Array, Array]:
-        """Arrival, the mass's last costate, and H where the tail begins; with their Jacobian. All scaled."""
+    def _equations(self, scales: Array) -> tuple[Array, Array, Array]:
+        """Arrival, the mass's last costate, and H where the tail begins, all scaled.
+
+        With them, their derivatives by the scaled unknowns and by the first state.
+        """
         kernels, (first, last) = extremal.kernels(self.model.form), self._parameters()
         address, tolerance = kernels.variations.address, _TOLERANCE * scales[:14]
-        flown = np.concatenate([self.point, _IDENTITY])
+        flown, rows = np.concatenate([self.point, _IDENTITY]), np.zeros((8, 16))
         integrate(address, flown, first, self.time_to_go - self.tail, tolerance)
-        slopes = flown[14:].reshape(14, 14)
-        slopes[:, 6] = kernels.rates(flown[:14], first)  # a column that is not needed carries the time's
-        rows = np.empty((8, 15))
-        hamiltonian = kernels.conditions(flown[:14], first).reshape(-1, 15)[extremal.HAMILTONIAN]
-        rows[7, 0], rows[7, 1:] = hamiltonian[0], hamiltonian[1:] @ slopes
+        slopes = np.column_stack([flown[14:].reshape(14, 14), kernels.rates(flown[:14], first)])
+        if self.has_deadline:
+            rows[7, 15] = 1.0 / scales[14]
+        else:
+            hamiltonian = kernels.conditions(flown[:14], first).reshape(-1, 15)[extremal.HAMILTONIAN]
+            rows[7, 0], rows[7, 1:] = hamiltonian[0], hamiltonian[1:] @ slopes
+            rows[7] *= self.engine.exhaust_speed / self.engine.most
+        flown[14:] = _IDENTITY
         integrate(address, flown, last, self.tail, tolerance)
+        slopes = flown[14:].reshape(14, 14) @ slopes
         rows[:6, 0], rows[6, 0] = flown[:6] - self.end, flown[13]
         rows[:6, 1:], rows[6, 1:] = slopes[:6], slopes[13]
         rows[:6] /= scales[:6, None]
-        rows[7] *= self.engine.exhaust_speed / self.engine.most
-        jacobian = rows[:, [8, 9, 10, 11, 12, 13, 14, 7]] * scales[7:]
-        if self.has_deadline:
-            rows[7, 0], jacobian[7] = 0.0, np.eye(8)[7]
-        return rows[:, 0], jacobian
+        return rows[:, 0], rows[:, 8:] * scales[7:], rows[:, 1:8]

@@ -32,7 +32,7 @@ def dt_fuel(
     terms: _Terms = 15,
     threshold: Annotated[float, Field(gt=0.0, le=1.0)] = 0.97,
     min_on_time: _Seconds = 2.0,
-    min_off_time: _Seconds = 1.0,
+    min_off_time: _Seconds = 0.5,
     smooth_end: _Seconds = 20.0,
 ) -> CompiledLaw:
     """Full thrust when the costates ask for more than `threshold` of it, and otherwise the least.
@@ -59,7 +59,10 @@ def _energy(seen: Any, memory: Any, answer: Any) -> None:
 @Callback
 def _fuel(seen: Any, memory: Any, answer: Any) -> None:
     asked, most = _asked(seen, memory), seen[at.MOST_THRUST] / seen[at.MASS]
-    wanted = 1.0 if norm(asked) > memory[_THRESHOLD] * most else 0.0
+    # A pause raises the demand by four times the thrust withheld, times its share of the time-to-go.
+    pause = max(memory[_MIN_OFF] - seen[at.PERIOD], 0.0) * memory[_IS_ON] / seen[at.TIME_TO_GO]
+    withheld = most - seen[at.LEAST_THRUST] / seen[at.MASS]
+    wanted = 1.0 if norm(asked) + 4.0 * withheld * pause > memory[_THRESHOLD] * most else 0.0
     if wanted != memory[_IS_ON] and seen[at.TIME] >= memory[_MAY_SWITCH_AT] - 1e-9:
         memory[_IS_ON] = wanted
         memory[_MAY_SWITCH_AT] = seen[at.TIME] + memory[_MIN_ON if wanted else _MIN_OFF]

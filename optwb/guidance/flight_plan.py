@@ -29,10 +29,12 @@ class Timing(NamedTuple):
     strategy: str
     factor: float = 1.0
     updating: bool = True
+    guard: bool = False  # whether the ground guard stands over the law
 
     def __str__(self) -> str:
         factor = "" if self.factor == 1.0 else f" x {self.factor:.3g}"
-        return f"{self.strategy}{factor}{'' if self.updating else ', then counted down'}"
+        notes = ["then counted down"] * (not self.updating) + ["with the ground guard"] * self.guard
+        return ", ".join([self.strategy + factor, *notes])
 
 
 def guidance_period(model: Model) -> float:
@@ -59,7 +61,7 @@ def first_seen(believed: Model, period: float) -> Array:
 
 def make_plan(believed: Model, period: float) -> Plan:
     """The plan for the vehicle as guidance believes it to be, still without its law and its timing."""
-    guidance, tilt = believed.problem.guidance, believed.problem.limits.max_tilt_deg
+    guidance, limits = believed.problem.guidance, believed.problem.limits
     triggers = np.array([[r.time, r.altitude] for r in guidance.retargets], dtype=float).reshape(-1, 2)
     return Plan(
         law=0,
@@ -72,7 +74,10 @@ def make_plan(believed: Model, period: float) -> Plan:
         factor=1.0,
         updating=True,
         hold=max(1.0, 2.0 * period) if guidance.hold is None else guidance.hold,
-        max_tilt=math.radians(180.0 if tilt is None else tilt),
+        max_tilt=math.radians(limits.max_tilt_deg or 180.0),
+        guard=False,
+        floor=math.nan if limits.min_altitude is None else limits.min_altitude,
+        glide_slope=math.nan if limits.glide_slope_deg is None else math.radians(limits.glide_slope_deg),
     )
 
 
@@ -80,7 +85,11 @@ def with_law(plan: Plan, address: int, timing: Timing) -> Plan:
     """The plan, flown by the law at `address`."""
     strategy = STRATEGIES.index(timing.strategy)
     return plan._replace(
-        law=address, strategy=strategy, factor=float(timing.factor), updating=timing.updating
+        law=address,
+        strategy=strategy,
+        factor=float(timing.factor),
+        updating=timing.updating,
+        guard=timing.guard,
     )
 
 

@@ -11,6 +11,7 @@ from optwb.errors import InputError
 from optwb.guidance.costate_plan import CostatePlan, Engine
 from optwb.guidance.interface import PythonLaw, State, Target
 from optwb.guidance.tracking import correction
+from optwb.landing.durations import flight_time_bounds
 from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.landing.shooting.starts import smoothed
@@ -20,13 +21,15 @@ from optwb.numerics.arrays import Array, length
 
 _Reserve = Annotated[float, Field(ge=0.0, le=0.5)]
 _TAIL, _TAIL_SHARE = 20.0, 0.25  # s, and of the flight; the shorter counts
-_FAILURES = 20  # cycles in a row without a plan, after which it starts afresh
+_CHANGE = 0.5  # of the scaled costates, at most, in the time that is left
+_STRAIN, _PATIENCE = 0.003, 20  # so much of full thrust lacking, for so many cycles, calls for a fresh start
+_RESERVE_SECONDS = 0.5  # of full thrust, over the whole flight, if no reserve is given
 _FRESH_STARTS = 4  # for one target
 _MEMORY = 0.95  # of the estimate of the engine, from one cycle to the next
 
 
 class Primer:
-    """Follows its plan, and corrects toward it whenever a cycle's iterations find no new one.
+    """Follows its plan, and corrects toward it by whatever a cycle's iterations leave over.
 
     With no plan that keeps the limits on the path, it hands over to `gfold`.
     """
@@ -37,48 +40,58 @@ class Primer:
         self,
         model: Model,
         *,
-        reserve: _Reserve = 0.001,
+        reserve: _Reserve | None = None,
         final_reserve: _Reserve = 0.03,
         iterations: Annotated[int, Field(ge=1, le=50)] = 3,
-        smoothing: Annotated[float, Field(ge=1e-4, le=0.1)] = 1e-3,
+        smoothing: Annotated[float, Field(ge=1e-4, le=0.1)] = 3e-4,
     ) -> None:
         if math.isinf(model.thrust_range[1]):
             raise InputError("primer needs vehicle.max_thrust: least fuel has no optimum without it")
         fuel = model.problem.model_copy(update={"objective": "fuel"})
         self._model = model if model.form.objective == "fuel" else Model(fuel)
-        self._reserves, self._iterations, self._smoothing = (
-            np.array([reserve, final_reserve]),
-            iterations,
-            smoothing,
-        )
+        if reserve is None:
+            reserve = min(_RESERVE_SECONDS / math.prod(flight_time_bounds(model)) ** 0.5, 0.05)
+        self._reserves = np.array([reserve, max(reserve, final_reserve)])
+        self._iterations, self._smoothing = iterations, smoothing
         self._plan: CostatePlan | None = None
         self._fallback: PythonLaw | None = None
-        self._aim, self._failures, self._starts, self._share = -1, 0, 0, 1.0
+        self._aim, self._strained, self._starts, self._share = -1, 0, 0, 1.0
         self._last: tuple[State, Array] | None = None
+        self._burning = 0.0  # seconds at nearly full thrust
         self._sums = np.zeros(3)  # impulse commanded, impulse sensed, and mass burned
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
         gain, exhaust_speed = self._observe(state)
-        estimate = np.concatenate([state.position, state.velocity, [state.mass]])
+        # A lagging engine acts like a prompt one on the state that much later.
+        lag = self._model.problem.vehicle.thrust_lag
+        change = lag * (state.gravity + state.sensed)
+        mass = state.mass * (1.0 - lag * length(state.sensed) / exhaust_speed)
+        estimate = np.concatenate(
+            [state.position + lag * (state.velocity + 0.5 * change), state.velocity + change, [mass]]
+        )
         if target.number != self._aim:
             self._aim, self._starts, self._plan = target.number, 0, None
             self._start_afresh(state, target, estimate, gain, exhaust_speed)
         elif (plan := self._plan) is not None and plan.time_to_go > 1.5 * plan.tail:
-            engine = self._engine(state, gain, exhaust_speed)
-            point = np.concatenate([estimate, plan.point[7:]])
-            new = replace(plan, engine=engine, point=point).corrected(self._iterations)
-            self._plan, self._failures = (plan, self._failures + 1) if new is None else (new, 0)
-            if self._failures >= _FAILURES and self._starts < _FRESH_STARTS:
+            most = _CHANGE * state.period / plan.time_to_go
+            new = replace(plan, engine=self._engine(state, gain, exhaust_speed))
+            if (found := new.toward(estimate, self._iterations, most)) and self._keeps_limits(
+                found, target, 16
+            ):
+                self._plan = found
+            if self._strained >= _PATIENCE and self._starts < _FRESH_STARTS:
                 self._start_afresh(state, target, estimate, gain, exhaust_speed)
         if (plan := self._plan) is None:
             return self._fall_back(state, target)
-        span = plan.time_to_go if plan.time_to_go <= 1.001 * state.period else state.period
-        self._plan, thrust = plan.advanced(span)
-        acceleration = thrust / plan.point[6] + correction(
-            plan.point[:6] - estimate[:6], plan.time_to_go, state.period
-        )
-        self._last = state, state.mass * acceleration / gain
-        return acceleration / gain, plan.time_to_go
+        time_to_go = plan.time_to_go + lag
+        self._plan, thrust = plan.advanced(time_to_go if time_to_go <= 1.001 * state.period else state.period)
+        mend = correction(plan.point[:6] - estimate[:6], time_to_go, state.period)
+        acceleration = (thrust / plan.point[6] * mass / state.mass + mend) / gain
+        asked = length(acceleration) * state.mass
+        strain = max(asked - state.max_thrust, state.min_thrust - asked, 0.2 * length(mend) * state.mass)
+        self._strained = self._strained + 1 if strain > _STRAIN * state.max_thrust else 0
+        self._last = state, state.mass * acceleration
+        return acceleration, time_to_go
 
     def _observe(self, state: State) -> tuple[float, float]:
         """True thrust for each newton commanded, and the exhaust speed, from the accelerometer and the gauge."""
@@ -88,7 +101,11 @@ class Primer:
             commanded = min(size, state.max_thrust)
             sensed = 0.5 * (state.mass + before.mass) * float(state.sensed @ asked) / (size + 1e-300)
             # A reading that is far off comes from a lag or a slew, and says nothing of the engine.
-            if commanded > 0.9 * state.max_thrust and abs(sensed / commanded - 1.0) < 0.1:
+            self._burning = self._burning + span if commanded > 0.9 * state.max_thrust else 0.0
+            if (
+                self._burning > 7.0 * self._model.problem.vehicle.thrust_lag
+                and abs(sensed / commanded - 1.0) < 0.1
+            ):
                 self._sums = _MEMORY * self._sums + (
                     commanded * span,
                     sensed * span,
@@ -108,7 +125,7 @@ class Primer:
         self, state: State, target: Target, estimate: Array, gain: float, exhaust_speed: float
     ) -> None:
         """Find a plan with no guess, giving up reserve if need be. Failing that, keep any that there is."""
-        self._starts, self._failures, share_before = self._starts + 1, 0, self._share
+        self._starts, self._strained, share_before = self._starts + 1, 0, self._share
         engine, end = (
             self._engine(state, gain, exhaust_speed),
             np.concatenate([target.position, target.velocity]),
@@ -128,12 +145,12 @@ class Primer:
         kept = None
         for self._share in (0.0, 0.3, 1.0):
             found = replace(plan, engine=self._engine(state, gain, exhaust_speed)).solved(30)
-            if found is not None and self._keeps_limits(found, target):
+            if found is not None and self._keeps_limits(found, target, 200):
                 plan, kept = found, self._share
         self._plan, self._share = (self._plan, share_before) if kept is None else (plan, kept)
 
-    def _keeps_limits(self, plan: CostatePlan, target: Target) -> bool:
-        path = plan.path()
+    def _keeps_limits(self, plan: CostatePlan, target: Target, samples: int) -> bool:
+        path = plan.path(samples)
         excesses = state_excesses(self._model, path, self._model.ground.below(target.position))
         return all(excess.max() < 1e-3 for excess in excesses.values())
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from optwb.guidance import interface as at
+from optwb.guidance.ground_guard import guarded
 from optwb.guidance.time_to_go import estimate, height_and_range
 from optwb.guidance.zem_zev import least_energy, zero_effort
 from optwb.numerics.arrays import Array
@@ -37,6 +38,9 @@ class Plan(NamedTuple):
     updating: bool  # whether the time-to-go is estimated at every cycle, or only as a leg begins
     hold: float
     max_tilt: float
+    guard: bool
+    floor: float  # NaN for none
+    glide_slope: float  # NaN for none
 
 
 @jit
@@ -90,6 +94,10 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, scratch: Ar
             return 0.0, LAW_FAILED
         if scratch[at.OWN_TIME_TO_GO] > 0.0:
             time_to_go, holding = scratch[at.OWN_TIME_TO_GO], False
+        if plan.guard:
+            end = read(plan.legs[site, -1], 0)
+            end_up, height = vertical(end, plan.ground_radius)
+            wanted = guarded(seen, wanted, plus(end, -height, end_up), plan.floor, plan.glide_slope)
     if holding:
         # The gains of a law grow without bound at the end, where only the velocity can still be mended.
         wanted = scaled(1.0 / time_to_go, zero_effort(seen, time_to_go)[1])

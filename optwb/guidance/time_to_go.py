@@ -63,13 +63,10 @@ def rocket_time(seen: Any) -> float:
 
 @jit
 def _mean_velocity(seen: Any) -> float:
-    """Remesh 2021, (5.28), with the range taken from vectors, which keeps its quadrant."""
+    """Remesh 2021, (5.28), from vectors: the range keeps its quadrant, and the end velocity its direction."""
     height, distance = height_and_range(seen)
-    return (
-        2.0
-        * math.hypot(height, distance)
-        / (norm(read(seen, at.VELOCITY)) + norm(read(seen, at.TARGET_VELOCITY)))
-    )
+    mean = 0.5 * norm(plus(read(seen, at.VELOCITY), 1.0, read(seen, at.TARGET_VELOCITY)))
+    return math.hypot(height, distance) / mean
 
 
 @jit

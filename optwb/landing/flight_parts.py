@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from optwb.landing.parts import Range, Vector
 from optwb.landing.table import Table, lower_keys, refuse
-from optwb.landing.values import Quantity, word
+from optwb.landing.values import Quantity, flag, word
 
 STRATEGIES = ("mean-velocity", "range-rate", "rocket-equation", "gravity-turn", "energy")
 
@@ -81,6 +81,7 @@ class Guidance(Table):
         None  # the end of a leg nulls velocity alone
     )
     vertical_touchdown: Annotated[float | None, Read(Quantity("m", above=0))] = None  # from this height
+    ground_guard: Annotated[bool | None, Read(flag)] = None  # left out, it is used if a rehearsal needs it
     max_time: _Seconds = None
     nominal: Nominal = Nominal()
     waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=100)] = ()
