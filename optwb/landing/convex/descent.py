@@ -31,6 +31,10 @@ class Descent:
     max_speed: float | None = None
     free_site: bool = False  # if so, only the height of `end_position` counts
     objective: str = "fuel"  # or "time" or "energy"
+    throttle: Array | float = 1.0  # the share of the upper thrust bound that each interval may use
+    clearance: Array | float = 0.0  # height to keep above the floor and the glide slope, at each node
+    ground_radius: float = math.inf
+    verticals: Array | None = None  # on round ground, the local vertical near each node
 
     def interval_gravity(self, nodes: int) -> Array:
         """The mean gravity of each interval, shaped (nodes - 1, 3)."""
@@ -89,5 +93,6 @@ def motion_within(descent: Descent, plan: Plan, fraction: float) -> Array:
     nodes = len(plan.mass)
     carry, push, ramp = transition(descent.spin, plan.flight_time / (nodes - 1), fraction)
     growth = -np.diff(np.log(plan.mass))[:, None] * plan.acceleration
+    growth += np.diff(np.broadcast_to(descent.gravity, (nodes, 3)), axis=0)
     mean = plan.acceleration + descent.interval_gravity(nodes)
     return np.asarray(plan.motion[:-1] @ carry.T + mean @ push.T + growth @ ramp.T)

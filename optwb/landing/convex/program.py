@@ -11,7 +11,7 @@ import numpy as np
 
 from optwb.landing.convex.cones import NORM, POSITIVE, ZERO, ConeProgram
 from optwb.landing.convex.descent import Descent, Plan, transition
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, length, unit
 
 _SETTLED = 1e-3  # change of log mass between passes; the thrust bounds err by half its square
 _ARRIVED = 1e-7  # of the flight's size
@@ -85,9 +85,9 @@ class _Program:
         return self.cones.minimise(linear, squares)
 
     def plan(self, unknowns: Array, arrive: bool, programs: int) -> Plan:
-        descent, step, unit = self.descent, self.step * self.time, self.speed / self.time
+        descent, step, scale = self.descent, self.step * self.time, self.speed / self.time
         mass = descent.mass * np.exp(-unknowns[self.spent[:, 0]] / self.exhaust)
-        push, bound = unknowns[self.push] * unit, unknowns[self.bound[:, 0]] * unit
+        push, bound = unknowns[self.push] * scale, unknowns[self.bound[:, 0]] * scale
         costs = {"fuel": descent.mass - mass[-1], "time": self.time, "energy": 0.5 * step * bound @ bound}
         return Plan(
             flight_time=self.time,
@@ -97,20 +97,21 @@ class _Program:
             thrust=-np.diff(mass) * descent.exhaust_speed / step,
             cost=float(costs[descent.objective]),
             miss=0.0 if arrive else max(float(unknowns[-1]), _ARRIVED) * self.distance,
-            slack=float(np.max(bound - np.linalg.norm(push, axis=1)) / max(bound.max(), 0.01 * unit)),
+            slack=float(np.max(bound - np.linalg.norm(push, axis=1)) / max(bound.max(), 0.01 * scale)),
             programs=programs,
         )
 
     def _dynamics(self) -> None:
         spin = self.descent.spin
         carry, push, ramp = transition(None if spin is None else spin * self.time, self.step)
+        growth = np.diff(np.broadcast_to(self.descent.gravity, (len(self.burned), 3)), axis=0)
         self.cones.require(
             ZERO,
             (-np.eye(6), self.motion[1:]),
             (carry, self.motion[:-1]),
             # Constant thrust pushes harder as the vehicle lightens.
             (push + np.diff(self.burned)[:, None, None] * ramp, self.push),
-            plus=self.gravity @ push.T * self.time / self.speed,
+            plus=(self.gravity @ push.T + growth @ ramp.T) * self.time / self.speed,
         )
         self.cones.require(
             ZERO, ([[-1.0]], self.spent[1:]), ([[1.0]], self.spent[:-1]), ([[self.step]], self.bound)
@@ -123,7 +124,9 @@ class _Program:
             if 0.0 < thrust < math.inf:
                 # The share of its mass that the vehicle burns in an interval; the cap keeps the log finite.
                 share = thrust * self.step * self.time / descent.exhaust_speed / descent.mass * np.exp(burned)
-                share = np.minimum(share, 0.9)
+                share = np.minimum(
+                    share * (np.reshape(descent.throttle, (-1, 1)) if sign < 0.0 else 1.0), 0.9
+                )
                 value, slope = -np.log1p(-share) / self.step, share / (1.0 - share) / self.step
                 require(
                     POSITIVE,
@@ -137,7 +140,12 @@ class _Program:
             plus=self.exhaust * math.log(descent.mass / descent.least_mass),
         )
         if descent.max_tilt is not None:
-            require(POSITIVE, ([[0.0, 0.0, 1.0]], self.push), ([[-math.cos(descent.max_tilt)]], self.bound))
+            for up in (
+                [[[0.0, 0.0, 1.0]]]
+                if descent.verticals is None
+                else [descent.verticals[:-1, None], descent.verticals[1:, None]]
+            ):
+                require(POSITIVE, (up, self.push), ([[-math.cos(descent.max_tilt)]], self.bound))
 
     def _ends(self, arrive: bool) -> None:
         descent, require = self.descent, self.cones.require
@@ -163,10 +171,20 @@ class _Program:
         weights = np.column_stack([np.ones(len(interval)), early, late])
         point = np.kron(weights[:, None, :], np.eye(3))
         places = np.hstack([motion[interval], motion[interval + 1, 3:]])
-        if descent.floor is not None:
-            require(POSITIVE, (point[:, 2:], places), plus=-descent.floor / self.distance)
+        nodes, when = np.arange(len(motion)), interval + np.append(np.full(len(inner), 0.5), shares)
+        clearance = np.interp(when, nodes, np.broadcast_to(descent.clearance, len(nodes)))[:, None]
+        if descent.floor is not None and descent.verticals is None:
+            require(POSITIVE, (point[:, 2:], places), plus=-(descent.floor + clearance) / self.distance)
+        elif descent.floor is not None and descent.verticals is not None:
+            # Each point stays above a tangent plane of the sphere. A Bézier point also allows for the bulge
+            # of the ground under its interval.
+            up = unit(np.column_stack([np.interp(when, nodes, part) for part in descent.verticals.T]))
+            bulge = np.sum(np.diff(descent.verticals, axis=0)[interval] ** 2, axis=1) / 8.0
+            bulge[len(inner) :] = 0.0
+            level = descent.floor + clearance + descent.ground_radius * (1.0 - up[:, 2] + bulge)[:, None]
+            require(POSITIVE, (up[:, None] @ point, places), plus=-level / self.distance)
         if descent.glide_slope is not None:
             sine, cosine = math.sin(descent.glide_slope), math.cos(descent.glide_slope)
             cone = np.array([[0.0, 0.0, cosine], [sine, 0.0, 0.0], [0.0, sine, 0.0]])
             apex = -cone[:, :2] * descent.free_site, np.tile(motion[-1, :2], (len(places), 1))
-            require(NORM, (cone @ point, places), apex)
+            require(NORM, (cone @ point, places), apex, plus=-cone[:, 2] * clearance / self.distance)
