@@ -8,6 +8,7 @@ PEERS := .venv-peers
 
 demo: $(READY)
 	$(BIN)/optwb solve problems/lunar-pinpoint.toml --out out/lunar-pinpoint
+	$(BIN)/optwb compare problems/lunar-pinpoint.toml --out out/lunar-pinpoint
 
 test: lint
 	$(BIN)/python -m pytest -n 2 -q

@@ -25,8 +25,11 @@ __all__ = [
     "Start",
     "Target",
     "Vehicle",
+    "compare",
     "compare_methods",
+    "cost_to_go",
     "fly",
+    "grade",
     "load",
     "load_reference",
     "save",
@@ -37,8 +40,11 @@ _HOMES = {
     **dict.fromkeys(["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"], "landing.problem"),
     "Flight": "flight.result",
     "Solution": "solvers.solution",
+    "compare": "studies.compare",
     "compare_methods": "studies.methods",
+    "cost_to_go": "studies.cost_to_go",
     "fly": "flight.fly",
+    "grade": "formats.trajectory_import",
     "load": "landing.problem_file",
     "load_reference": "formats.reference",
     "save": "formats.results",
@@ -50,10 +56,13 @@ if TYPE_CHECKING:
     from optwb.flight.result import Flight
     from optwb.formats.reference import load_reference
     from optwb.formats.results import save
+    from optwb.formats.trajectory_import import grade
     from optwb.landing.problem import Body, Limits, Orbit, Problem, Start, Target, Vehicle
     from optwb.landing.problem_file import load
     from optwb.solvers.methods import solve
     from optwb.solvers.solution import Solution
+    from optwb.studies.compare import compare
+    from optwb.studies.cost_to_go import cost_to_go
     from optwb.studies.methods import compare_methods
 else:
 

@@ -5,16 +5,18 @@ from optwb.cli.output import Report, Section
 
 
 def list_command(as_json: JsonOption = False) -> Report:
-    """Name the catalogue's problems and the methods."""
+    """Name the catalogue's problems, the methods and the guidance laws."""
+    from optwb.guidance.laws import LAWS
     from optwb.landing.catalogue import catalogue
     from optwb.landing.problem_file import load
     from optwb.solvers.methods import METHODS
 
     problems = {name: load(path) for name, path in catalogue().items()}
     return Report(
-        {"problems": list(problems), "methods": list(METHODS), "laws": []},
+        {"problems": list(problems), "methods": list(METHODS), "laws": list(LAWS)},
         [
             Section("Problems", [(name, p.name, f"least {p.objective}") for name, p in problems.items()]),
             Section("Methods", [(name, method.description) for name, method in METHODS.items()]),
+            Section("Laws", [(name, law.description) for name, law in LAWS.items()]),
         ],
     )

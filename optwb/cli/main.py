@@ -9,6 +9,9 @@ from typing import Annotated
 import typer
 
 from optwb import __version__
+from optwb.cli.compare import compare_command
+from optwb.cli.fly import fly_command
+from optwb.cli.grade import grade_command
 from optwb.cli.list import list_command
 from optwb.cli.methods import methods_command
 from optwb.cli.output import Output, Report
@@ -21,6 +24,9 @@ app = typer.Typer(
 app.command("list")(list_command)
 app.command("solve")(solve_command)
 app.command("methods")(methods_command)
+app.command("fly")(fly_command)
+app.command("compare")(compare_command)
+app.command("grade")(grade_command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,9 +1,9 @@
-"""A solution's folder of results: the reference, the CSV and the picture."""
+"""A solution's or a flight's folder of results: the reference, the CSV and the picture."""
 
 import os
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from optwb.errors import InputError
 from optwb.formats.atomic import Writer, check_writable, write_files
@@ -13,23 +13,29 @@ from optwb.landing.values import is_number
 from optwb.landing.wording import shown
 from optwb.solvers.solution import Solution
 
+if TYPE_CHECKING:
+    from optwb.flight.result import Flight
+
 REFERENCE, CSV, PICTURE = "reference.json", "trajectory.csv", "trajectory.png"
 
 _SHORTEST_STEP, _LONGEST_STEP = 1e-4, 1e6  # s
 
 
 def save(
-    solution: Solution, folder: str | os.PathLike[str], *, step: float = 1.0, plot: bool = True
+    solution: "Solution | Flight", folder: str | os.PathLike[str], *, step: float = 1.0, plot: bool = True
 ) -> list[Path]:
     """Write `reference.json`, `trajectory.csv` and, with `plot`, `trajectory.png`; return their paths.
 
-    The CSV's rows are `step` seconds apart. Earlier files are replaced only once all new ones are complete.
+    A flight has no reference. The CSV's rows are `step` seconds apart.
+    Earlier files are replaced only once all new ones are complete.
     """
     check_request(Path(folder), step=step, plot=plot)
-    writers: dict[str, Writer] = {
-        REFERENCE: partial(write_reference, solution),
-        CSV: partial(write_csv, solution.problem, solution.trajectory.sample(float(step))),
-    }
+    writers: dict[str, Writer] = {}
+    if isinstance(solution, Solution):
+        writers[REFERENCE] = partial(write_reference, solution)
+    else:
+        _require_flight(solution)
+    writers[CSV] = partial(write_csv, solution.problem, solution.trajectory.sample(float(step)))
     if plot:
         writers[PICTURE] = partial(_write_picture, solution)
     return write_files(Path(folder), writers)
@@ -42,8 +48,14 @@ def check_request(folder: Path, *, step: float, plot: bool) -> None:
     check_writable(folder, [REFERENCE, CSV, PICTURE] if plot else [REFERENCE, CSV])
 
 
-def _write_picture(solution: Solution, file: BinaryIO) -> None:
-    from optwb.views.overview import plot_overview  # Matplotlib takes longer to load than a solve does
-    from optwb.views.style import write_png
+def _require_flight(result: object) -> None:
+    from optwb.flight.result import Flight  # saving a solution need not load the simulator
 
-    write_png(plot_overview(solution), file)
+    if not isinstance(result, Flight):
+        raise InputError(f"save takes a Solution or a Flight, not {type(result).__name__}")
+
+
+def _write_picture(solution: "Solution | Flight", file: BinaryIO) -> None:
+    from optwb.views.style import write_png  # Matplotlib takes longer to load than a solve does
+
+    write_png(solution.plot(), file)

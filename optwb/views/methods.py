@@ -11,10 +11,8 @@ from optwb.landing.profile import Profile
 from optwb.landing.wording import printable
 from optwb.solvers.solution import Solution
 from optwb.studies.methods import OBJECTIVE_UNITS, MethodComparison
-from optwb.views.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Picture, house_style
+from optwb.views.style import GREY, Picture, house_style, line_style
 
-_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
-_DASHES = ("-", "--", "-.", ":")
 _ROWS = 600
 
 
@@ -26,11 +24,7 @@ def plot_methods(comparison: MethodComparison) -> Figure:
         history, gaps, *flight = figure.subplots(2, 3).flat
         for number, (label, solution) in enumerate(solutions.items()):
             # Methods that agree draw the same line, so each is thinner than the one under it.
-            style = {
-                "color": _COLOURS[number % len(_COLOURS)],
-                "linestyle": _DASHES[number // len(_COLOURS) % len(_DASHES)],
-                "linewidth": 1.2 + 2.8 * (1.0 - (number + 1) / len(solutions)),
-            }
+            style = line_style(number) | {"linewidth": 1.2 + 2.8 * (1.0 - (number + 1) / len(solutions))}
             _draw_flight(flight, solution, label, style)
             if solution.history and solution.unpolished is None:
                 counts, scores = np.array(solution.history).T

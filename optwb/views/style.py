@@ -39,6 +39,15 @@ def house_style() -> AbstractContextManager[None]:
     return rc_context(_SETTINGS)
 
 
+def line_style(number: int) -> dict[str, Any]:
+    """A colour and dashes that tell the line of this number from the others."""
+    colours, dashes = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY), ("-", "--", "-.", ":")
+    return {
+        "color": colours[number % len(colours)],
+        "linestyle": dashes[number // len(colours) % len(dashes)],
+    }
+
+
 class Picture(Figure):
     """A figure that needs no screen and no pyplot, and still shows itself in a notebook."""
 

@@ -1,0 +1,111 @@
+"""`optwb compare`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from optwb.cli.fly import broken_limits, call_time
+from optwb.cli.options import (
+    DofOption,
+    JsonOption,
+    OutOption,
+    ProblemArgument,
+    SeedOption,
+    SetOption,
+    load_problem,
+    require_three_dof,
+)
+from optwb.cli.output import Report, Section
+from optwb.cli.waiting import waiting
+from optwb.errors import InputError
+
+_COLUMNS = {
+    "rank": ("Rank", ""),
+    "outcome": ("Outcome", ""),
+    "excess_propellant": ("Excess kg", ".3f"),
+    "excess_percent": ("%", ".2f"),
+    "position_miss": ("Miss m", ".2g"),
+    "touchdown_speed": ("Speed m/s", ".2g"),
+    "touchdown_tilt_deg": ("Tilt deg", ".0f"),
+    "engine_switches": ("Switches", ""),
+}
+
+
+def compare_command(
+    context: typer.Context,
+    name_or_path: ProblemArgument,
+    law: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A law in optwb list, or file.py:Name; all if left out. Repeatable."
+        ),
+    ] = None,
+    cost_to_go: Annotated[
+        bool, typer.Option("--cost-to-go", help="Show when each law that landed lost its propellant.")
+    ] = False,
+    dof: DofOption = 3,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> Report:
+    """Rank guidance laws by the propellant that they burn above the optimum.
+
+    With --out, write compare.csv and compare.png, and with --cost-to-go also cost-to-go.csv and .png.
+    """
+    require_three_dof(dof)
+    with waiting(context.obj):
+        problem = load_problem(name_or_path, overrides)
+        if cost_to_go and problem.vehicle.max_thrust is None:
+            raise InputError("--cost-to-go needs a least-fuel optimum, and so vehicle.max_thrust")
+
+        from optwb.formats.comparison import check_comparison_folder, save_comparison
+        from optwb.studies.compare import compare
+
+        if out is not None:
+            check_comparison_folder(out, with_curves=cost_to_go)
+        comparison = compare(problem, law or None, seed=seed or 0)
+        curves = comparison.cost_to_go() if cost_to_go else None
+
+    summary = comparison.summary()
+    sections, files = _describe(summary), []
+    if curves is not None:
+        for row in summary["laws"]:
+            row["cost_to_go"] = curves[row["law"]].summary() if row["law"] in curves else None
+        sections += _describe_losses([row for row in summary["laws"] if row["cost_to_go"]])
+    if out is not None:
+        files = [str(path) for path in save_comparison(comparison, curves, out)]
+        sections.append(Section("Files", [(file,) for file in files]))
+    return Report({**summary, "files": files}, sections)
+
+
+def _describe(summary: dict[str, Any]) -> list[Section]:
+    rows, notes = [["Law", *(heading for heading, _ in _COLUMNS.values()), "Call"]], []
+    for row in summary["laws"]:
+        marked = row | {"outcome": row["outcome"] + "*" * bool(row["rank"] and row["violations"])}
+        cells = [_cell(marked[key], spec) for key, (_, spec) in _COLUMNS.items()]
+        rows.append([row["law"], *cells, call_time(row)])
+        broken = row["violations"] and f"{'* ' * bool(row['rank'])}breaks {broken_limits(row)}"
+        notes += [(row["law"], text) for text in (row["message"], broken) if text]
+    notes += [(name, f"refused: {reason}") for name, reason in summary["refused"].items()]
+    best = summary["optimum"]
+    heading = (
+        f"{summary['problem']}: the least-{best['objective']} optimum burns "
+        f"{best['propellant']:.3f} kg in {best['flight_time']:.1f} s"
+    )
+    return [Section(heading, rows), *([Section("Notes", notes)] if notes else [])]
+
+
+def _describe_losses(laws: list[dict[str, Any]]) -> list[Section]:
+    if not laws:
+        return []
+    last = len(laws[0]["cost_to_go"]["time"]) - 1
+    rows = [["Law", *(f"{index / last:.0%}" for index in range(1, last + 1))]]
+    rows += [[row["law"], *(_cell(kg, "z.2f") for kg in row["cost_to_go"]["loss"][1:])] for row in laws]
+    return [Section("Kilograms lost so far, by share of the flight time (- has no certified optimum)", rows)]
+
+
+def _cell(value: Any, spec: str) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if spec.endswith("g") and value >= 10.0 else format(value, spec)

@@ -1,0 +1,119 @@
+"""`optwb fly`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from optwb.cli.options import (
+    DofOption,
+    JsonOption,
+    OutOption,
+    ProblemArgument,
+    SeedOption,
+    SetOption,
+    assignments,
+    load_problem,
+    require_three_dof,
+)
+from optwb.cli.output import Report, Section, note
+from optwb.cli.waiting import waiting
+from optwb.errors import InputError
+
+_UNITS = {"min_altitude": "m", "glide_slope": "m", "max_speed": "m/s", "max_tilt": "deg", "flight_time": "s"}
+
+
+def fly_command(
+    context: typer.Context,
+    name_or_path: ProblemArgument,
+    law: Annotated[str, typer.Option(metavar="NAME", help="A law in optwb list, or file.py:Name.")],
+    time_to_go: Annotated[
+        str | None, typer.Option(metavar="STRATEGY", help="A time-to-go strategy, or a time in seconds.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of the law. Repeatable.")
+    ] = None,
+    dof: DofOption = 3,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
+    ] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Do not write trajectory.png.")] = False,
+    as_json: JsonOption = False,
+) -> Report:
+    """Fly a guidance law in closed loop.
+
+    With --out, write trajectory.csv and trajectory.png.
+    """
+    require_three_dof(dof)
+    if step is not None and out is None:
+        raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
+    seconds = 1.0 if step is None else step
+    options = assignments("--option", option)
+    for name in options.keys() & {"problem", "law", "seed", "time_to_go"}:
+        raise InputError(f"--option: {name} is not an option of a law")
+
+    with waiting(context.obj):
+        problem = load_problem(name_or_path, overrides)
+
+        from optwb import progress
+        from optwb.flight.fly import fly
+        from optwb.formats.results import PICTURE, REFERENCE, check_request, save
+        from optwb.studies.excess import excess, quick_optimum
+
+        if out is not None:
+            check_request(out, step=seconds, plot=not no_plot)
+        progress.report(f"Flying {law}")
+        flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, **options)
+        optimum = quick_optimum(problem, flight) if flight.landed else None
+
+    summary = flight.summary() | excess(flight, optimum)
+    sections, files = [_describe(summary, optimum.problem.objective if optimum else None)], []
+    if out is not None:
+        files = [str(path) for path in save(flight, out, step=seconds, plot=not no_plot)]
+        sections.append(Section("Files", [(file,) for file in files]))
+        for path in (out / REFERENCE, out / PICTURE):
+            if str(path) not in files and path.exists():
+                note(f"{path} is from an earlier run")
+    return Report({**summary, "files": files}, sections)
+
+
+def broken_limits(row: dict[str, Any]) -> str:
+    """A flight's violations in words."""
+    return ", ".join(f"{name} by {by:.3g} {_UNITS[name]}" for name, by in row["violations"].items())
+
+
+def call_time(row: dict[str, Any]) -> str:
+    """The time of one guidance call, in milliseconds."""
+    return "-" if row["call_seconds"] is None else f"{1e3 * row['call_seconds']:.2g} ms"
+
+
+def _timing(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _describe(row: dict[str, Any], objective: str | None) -> Section:
+    lines = [
+        ("Law", f"{row['law']} (time-to-go: {row['time_to_go']})"),
+        ("Outcome", ": ".join(filter(None, [row["outcome"], row["message"]]))),
+        ("Flight time", f"{row['flight_time']:.3f} s"),
+        ("Final mass", f"{row['final_mass']:.4f} kg"),
+        ("Propellant", f"{row['propellant']:.4f} kg"),
+    ]
+    if row["excess_percent"] is not None:
+        lost = f"{row['excess_propellant']:.3f} kg ({row['excess_percent']:.2f}%)"
+        lines.append(("Excess", f"{lost} over the least-{objective} optimum"))
+    elif row["outcome"] == "landed":
+        lines.append(("Excess", "needs a longer solve; use optwb compare"))
+    lines += [
+        ("Miss", f"{row['position_miss']:.3g} m and {row['velocity_miss']:.3g} m/s"),
+        ("At the end", f"{row['touchdown_speed']:.3g} m/s, {row['touchdown_tilt_deg']:.1f} deg from upright"),
+        ("Limits broken", broken_limits(row) or "none"),
+        ("Engine switches", str(row["engine_switches"])),
+        ("Guidance call", call_time(row)),
+    ]
+    return Section(row["problem"], lines)

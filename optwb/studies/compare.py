@@ -1,0 +1,147 @@
+"""Several guidance laws on one problem, ranked by the propellant that they burn above the optimum."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from optwb import progress
+from optwb.errors import InputError
+from optwb.flight.fly import fly_on, with_fixed_ends
+from optwb.flight.result import Flight
+from optwb.flight.simulator import Simulator
+from optwb.guidance.laws import LAWS, Law, find_law
+from optwb.landing.problem import Problem, require_problem
+from optwb.solvers.methods import solve
+from optwb.solvers.solution import Solution
+from optwb.studies.cost_to_go import POINTS, CostToGo, cost_to_go
+from optwb.studies.excess import excess, measured_against
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURES = (
+    "excess_propellant",
+    "excess_percent",
+    "propellant",
+    "flight_time",
+    "position_miss",
+    "velocity_miss",
+    "touchdown_speed",
+    "touchdown_tilt_deg",
+    "call_seconds",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The flights of several laws, and the optimum. A name that comes twice is labelled as in "law (2)"."""
+
+    problem: Problem
+    seed: int
+    optimum: Solution  # to the site of the last retarget
+    flights: Mapping[str, Flight]  # by label, best first
+    refused: Mapping[str, str]  # why each built-in law that is absent cannot fly this problem
+    _optima: Mapping[int, Solution] = field(repr=False)  # by the number of retargets that took place
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each flight, best first. SI units and degrees; no rank or excess unless it landed."""
+        rows = [row | {"violations": " ".join(row["violations"])} for row in self._rows()]
+        columns = ["law", "rank", "outcome", *_FIGURES, "engine_switches", "violations"]
+        table = pd.DataFrame(rows, columns=columns).set_index("law")
+        return table.astype(dict.fromkeys(_FIGURES, float) | {"rank": "Int64"})
+
+    def summary(self) -> dict[str, Any]:
+        """The optimum and each law's verdict, as JSON values."""
+        return {
+            "problem": self.problem.name,
+            "seed": self.seed,
+            "optimum": self.optimum.summary(),
+            "laws": self._rows(),
+            "refused": dict(self.refused),
+        }
+
+    def cost_to_go(self, points: int = POINTS) -> dict[str, CostToGo]:
+        """When each law that landed lost its propellant."""
+        curves = {}
+        for label, flight in self.flights.items():
+            if flight.landed:
+                progress.report(f"Cost-to-go of {label}")
+                with progress.listening(None):
+                    curves[label] = cost_to_go(flight, points, optimum=self._optima[flight.retargets])
+        return curves
+
+    def plot(self) -> "Figure":
+        """Draw each law's excess, and the flights over the optimum."""
+        from optwb.views.comparison import plot_comparison
+
+        return plot_comparison(self)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            flight.summary()
+            | {"law": label, "rank": rank if flight.landed else None, "retargets": flight.retargets}
+            | excess(flight, self._optima.get(flight.retargets))
+            for rank, (label, flight) in enumerate(self.flights.items(), 1)
+        ]
+
+    def __repr__(self) -> str:
+        head = f"Laws on {self.problem.name!r}; the optimum burns {self.optimum.propellant:.3f} kg"
+        refusals = [f"{name} refused: {reason}" for name, reason in self.refused.items()]
+        return "\n".join([head, self.table.to_string(), *refusals])
+
+
+def compare(problem: Problem, laws: Iterable[Any] | None = None, *, seed: int = 0) -> Comparison:
+    """Fly `laws`, or every built-in law, and rank them against the certified optimum.
+
+    A law is a name, `"file.py:Name"`, a function or a class. `seed` draws the same navigation noise for each.
+    Landings within every limit come first, then landings that break one, then flights that did not land.
+    Raises what `solve` does if there is no certified optimum.
+    """
+    require_problem(problem, "compare")
+    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    found = _labelled(problem, LAWS if laws is None else laws)
+    flown = with_fixed_ends(problem)
+    simulator, last = Simulator(flown), len(problem.guidance.retargets)
+    optima = {last: solve(measured_against(problem, flown, last))}
+
+    flights, refused = {}, {}
+    for number, (label, law) in enumerate(found.items(), 1):
+        progress.report(f"Law {number} of {len(found)}: {label}")
+        try:
+            with progress.listening(None):
+                flights[label] = fly_on(simulator, law, seed=seed, anywhere=problem.free_site)
+        except InputError as error:
+            if laws is not None:
+                raise
+            refused[label] = str(error)
+    if not flights:
+        raise InputError("\n".join(["every law refused.", *map(": ".join, refused.items())]))
+    for count in {flight.retargets for flight in flights.values() if flight.landed} - optima.keys():
+        optima[count] = solve(measured_against(problem, flown, count))
+
+    def standing(label: str) -> tuple[float, float]:
+        flight = flights[label]
+        if not flight.landed:
+            return math.inf, 0.0
+        return bool(flight.violations), optima[flight.retargets].final_mass - flight.final_mass
+
+    ranked = {label: flights[label] for label in sorted(flights, key=standing)}
+    return Comparison(problem, seed, optima[last], ranked, refused, optima)
+
+
+def _labelled(problem: Problem, laws: Any) -> dict[str, Law]:
+    single = isinstance(laws, str) or callable(laws) or not isinstance(laws, Iterable)
+    found: dict[str, Law] = {}
+    for asked in [laws] if single else laws:
+        law = find_law(asked, problem.guidance.options, {})
+        labels = itertools.chain([law.name], (f"{law.name} ({n})" for n in itertools.count(2)))
+        found[next(label for label in labels if label not in found)] = law
+    if not found:
+        raise InputError("laws is empty; name at least one, or leave it out for all")
+    return found

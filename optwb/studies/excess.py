@@ -1,0 +1,28 @@
+"""The propellant that a flight burned above its optimum."""
+
+from optwb.flight.result import Flight
+from optwb.landing.model import Model
+from optwb.landing.problem import Problem
+from optwb.solvers import shooting
+from optwb.solvers.solution import Solution
+from optwb.studies.optimum import yardstick
+
+
+def measured_against(stated: Problem, flown: Problem, retargets: int) -> Problem:
+    """The yardstick of a flight. A free site stays free, unless a retarget moved it from where it was fixed."""
+    return yardstick(flown if retargets else stated, retargets)
+
+
+def excess(flight: Flight, optimum: Solution | None) -> dict[str, float | None]:
+    """The excess in kg, and in per cent of the optimum's propellant. None unless the flight landed."""
+    if optimum is None or not flight.landed:
+        return {"excess_propellant": None, "excess_percent": None}
+    lost = optimum.final_mass - flight.final_mass
+    percent = 100.0 * lost / optimum.propellant if optimum.propellant > 0.0 else None
+    return {"excess_propellant": lost, "excess_percent": percent}
+
+
+def quick_optimum(stated: Problem, flight: Flight) -> Solution | None:
+    """The flight's optimum, if shooting alone finds one that the certificate passes."""
+    shot = shooting.shoot(Model(measured_against(stated, flight.problem, flight.retargets)))
+    return shot if shot is not None and shot.certificate.passed else None
