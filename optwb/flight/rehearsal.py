@@ -44,7 +44,7 @@ def choose_timing(simulator: Simulator, law: CompiledLaw | PythonLaw) -> Timing:
     faults: dict[Timing, tuple[bool, bool, float]] = {}
 
     def is_clean(timing: Timing) -> bool:
-        """Of the rest, landings that break a limit are best, then flights that only run dry, then the nearest."""
+        """Of the rest, the best land and break a limit, the next run dry, and then nearness counts."""
         found = judge(nominal.model, nominal.run(stand_in, timing))
         faults[timing] = (False, False, max(found.violations.values(), default=0.0))
         if found.outcome != Outcome.LANDED:

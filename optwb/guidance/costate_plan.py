@@ -110,7 +110,7 @@ class CostatePlan:
         )
 
     def _unknowns(self, scales: Array) -> Array:
-        return np.append(self.point[7:], self.time_to_go) / scales[7:]
+        return np.asarray(np.append(self.point[7:], self.time_to_go) / scales[7:])
 
     def _with(self, unknowns: Array, scales: Array, shift: Array | float = 0.0) -> "CostatePlan":
         values = unknowns * scales[7:]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from optwb.errors import InputError
 from optwb.landing.options import checked_options
@@ -79,7 +79,7 @@ def find_law(law: Any, tables: Mapping[str, Mapping[str, Any]], options: Mapping
 def _fresh(own: Any, options: Mapping[str, Any], model: "Model") -> "PythonLaw":
     """A law with no memory of an earlier flight."""
     if inspect.isclass(own):
-        return own(**_given(own, model.problem), **options)  # type: ignore[no-any-return]
+        return cast("PythonLaw", own(**_given(own, model.problem), **options))
     law = copy.deepcopy(own)
     bound = partial(law, **options)
     bound.keeps_time = getattr(law, "keeps_time", False)  # type: ignore[attr-defined]

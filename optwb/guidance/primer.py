@@ -10,7 +10,7 @@ from pydantic import Field
 from optwb.errors import InputError
 from optwb.guidance.costate_plan import CostatePlan, Engine
 from optwb.guidance.interface import PythonLaw, State, Target
-from optwb.guidance.tracking import correction
+from optwb.guidance.tracking import ahead, correction
 from optwb.landing.durations import flight_time_bounds
 from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
@@ -23,6 +23,7 @@ _Reserve = Annotated[float, Field(ge=0.0, le=0.5)]
 _TAIL, _TAIL_SHARE = 20.0, 0.25  # s, and of the flight; the shorter counts
 _CHANGE = 0.5  # of the scaled costates, at most, in the time that is left
 _STRAIN, _PATIENCE = 0.003, 20  # so much of full thrust lacking, for so many cycles, calls for a fresh start
+_END_SLACK = 0.3  # m beyond a limit in the tail, where the iteration's own miss shows
 _RESERVE_SECONDS = 0.5  # of full thrust, over the whole flight, if no reserve is given
 _FRESH_STARTS = 4  # for one target
 _MEMORY = 0.95  # of the estimate of the engine, from one cycle to the next
@@ -62,13 +63,8 @@ class Primer:
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
         gain, exhaust_speed = self._observe(state)
-        # A lagging engine acts like a prompt one on the state that much later.
         lag = self._model.problem.vehicle.thrust_lag
-        change = lag * (state.gravity + state.sensed)
-        mass = state.mass * (1.0 - lag * length(state.sensed) / exhaust_speed)
-        estimate = np.concatenate(
-            [state.position + lag * (state.velocity + 0.5 * change), state.velocity + change, [mass]]
-        )
+        estimate = ahead(state, lag)
         if target.number != self._aim:
             self._aim, self._starts, self._plan = target.number, 0, None
             self._start_afresh(state, target, estimate, gain, exhaust_speed)
@@ -86,7 +82,7 @@ class Primer:
         time_to_go = plan.time_to_go + lag
         self._plan, thrust = plan.advanced(time_to_go if time_to_go <= 1.001 * state.period else state.period)
         mend = correction(plan.point[:6] - estimate[:6], time_to_go, state.period)
-        acceleration = (thrust / plan.point[6] * mass / state.mass + mend) / gain
+        acceleration = (thrust / plan.point[6] * estimate[6] / state.mass + mend) / gain
         asked = length(acceleration) * state.mass
         strain = max(asked - state.max_thrust, state.min_thrust - asked, 0.2 * length(mend) * state.mass)
         self._strained = self._strained + 1 if strain > _STRAIN * state.max_thrust else 0
@@ -94,7 +90,7 @@ class Primer:
         return acceleration, time_to_go
 
     def _observe(self, state: State) -> tuple[float, float]:
-        """True thrust for each newton commanded, and the exhaust speed, from the accelerometer and the gauge."""
+        """True thrust for each newton commanded, and the exhaust speed, by accelerometer and gauge."""
         if self._last is not None:
             before, asked = self._last
             size, span = length(asked), state.time - before.time
@@ -152,7 +148,7 @@ class Primer:
     def _keeps_limits(self, plan: CostatePlan, target: Target, samples: int) -> bool:
         path = plan.path(samples)
         excesses = state_excesses(self._model, path, self._model.ground.below(target.position))
-        return all(excess.max() < 1e-3 for excess in excesses.values())
+        return all(excess[0].max() < 0.01 and excess[1].max() < _END_SLACK for excess in excesses.values())
 
     def _fall_back(self, state: State, target: Target) -> tuple[Array, float]:
         if self._fallback is None:
@@ -160,4 +156,4 @@ class Primer:
 
             self._fallback = Gfold(self._model)
         self._last = None
-        return self._fallback(state, target)  # type: ignore[no-any-return]
+        return self._fallback(state, target)

@@ -1,4 +1,4 @@
-"""The onboard cycle around any law: choose the target and the time-to-go, ask the law, and limit its answer."""
+"""The onboard cycle around any law: choose the target and time-to-go, ask the law, limit its answer."""
 
 import math
 from typing import NamedTuple

@@ -1,6 +1,18 @@
 """Feedback toward a planned flight, for the laws that keep one."""
 
-from optwb.numerics.arrays import Array
+import numpy as np
+
+from optwb.guidance.interface import State
+from optwb.numerics.arrays import Array, length
+
+
+def ahead(state: State, lag: float) -> Array:
+    """Position, velocity and mass `lag` seconds on, where a lagging engine acts like a prompt one."""
+    change = lag * (state.gravity + state.sensed)
+    mass = state.mass * (1.0 - lag * length(state.sensed) / state.exhaust_speed)
+    return np.concatenate(
+        [state.position + lag * (state.velocity + 0.5 * change), state.velocity + change, [mass]]
+    )
 
 
 def correction(error: Array, time_to_go: float, period: float) -> Array:

@@ -1,4 +1,4 @@
-"""The tables of a problem that concern closed-loop flight alone. A solver's optimum does not depend on them."""
+"""The tables of a problem that concern closed-loop flight alone. No optimum depends on them."""
 
 from typing import Annotated, Any, Self
 

@@ -49,9 +49,9 @@ def site_of(model: Model, retarget: Retarget) -> Array:
         return model.ground.radius * up
     offset = np.array([retarget.east or 0.0, retarget.north or 0.0, 0.0]) @ model.site_axes
     if model.ground.flat:
-        return offset
+        return np.asarray(offset)
     angle = float(np.linalg.norm(offset)) / model.ground.radius
-    return math.cos(angle) * model.site + math.sin(angle) * model.ground.radius * unit(offset)
+    return np.asarray(math.cos(angle) * model.site + math.sin(angle) * model.ground.radius * unit(offset))
 
 
 def as_believed(problem: Problem) -> Problem:

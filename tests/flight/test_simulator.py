@@ -114,11 +114,11 @@ def test_the_user_sets_what_counts_as_landed(limits, outcome):
 
 def test_a_broken_path_limit_is_reported_and_the_tilt_limit_is_kept():
     flight = optwb.fly(
-        PHOENIX.replace({"limits": {"max_speed": 60, "max_tilt_deg": 50}}), "zem-zev", time_to_go=60
+        PHOENIX.replace({"limits": {"max_speed": 60, "max_tilt_deg": 40}}), "zem-zev", time_to_go=60
     )
     assert flight.violations.keys() == {"max_speed"}
     thrust = flight.trajectory.sample(0.1).thrust
-    assert np.degrees(np.arccos(thrust[:, 2] / np.linalg.norm(thrust, axis=1))).max() == pytest.approx(50)
+    assert np.degrees(np.arccos(thrust[:, 2] / np.linalg.norm(thrust, axis=1))).max() == pytest.approx(40)
 
 
 def test_a_free_site_is_flown_to_the_optimums():
