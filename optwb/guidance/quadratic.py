@@ -10,7 +10,7 @@ from optwb.guidance.interface import CompiledLaw
 from optwb.guidance.zem_zev import zero_effort
 from optwb.landing.model import Model
 from optwb.numerics.cache import Callback, jit
-from optwb.numerics.vectors import Vector, direction, dot, minus, norm, plus, read, scaled, write
+from optwb.numerics.vectors import Vector, across, direction, dot, minus, norm, plus, read, scaled, write
 
 _FINAL, _GIVEN, _AIM = 0, 3, 4
 _FINAL_THROTTLE = 0.95
@@ -41,11 +41,15 @@ def _natural_end(seen: Any, end_gravity: Vector) -> Vector:
     wanted = minus(plus(plus(gravity, -6.0 / time**2, miss), 4.0 / time, lag), end_gravity)
     mass = seen[at.MASS] * math.exp(-norm(plus(lag, time, gravity)) / seen[at.EXHAUST_SPEED])
     size = max(min(norm(wanted), _FINAL_THROTTLE * seen[at.MOST_THRUST] / mass), seen[at.LEAST_THRUST] / mass)
+    up, lift = read(seen, at.TARGET_UP), 1.5 * norm(end_gravity)
+    if dot(read(seen, at.VELOCITY), read(seen, at.VELOCITY)) * seen[at.CURVATURE] > 0.25 * norm(gravity):
+        # From orbit, that plan is far from the truth. The cheapest flight brakes hard to the very end.
+        size = min(seen[at.MOST_THRUST] / mass, 4.0 * norm(gravity))
+        wanted = across(lag, up)
     # Thrust that does not outweigh gravity at the end would bring the vehicle up from under the ground.
-    up, lift = read(seen, at.TARGET_UP), min(1.5 * norm(end_gravity), size)
     along = direction(wanted, up)
-    rise = max(size * dot(along, up), lift)
-    level = direction(plus(along, -dot(along, up), up), (0.0, 0.0, 0.0))
+    rise = max(size * dot(along, up), min(lift, size))
+    level = direction(across(along, up), (0.0, 0.0, 0.0))
     return plus(scaled(rise, up), math.sqrt(max(size**2 - rise**2, 0.0)), level)
 
 

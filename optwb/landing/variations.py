@@ -1,4 +1,4 @@
-"""Problems derived from another: from a later state, to another site, or with the vehicle as it is believed."""
+"""Problems derived from another: from a later state, to another site, or with the nominal vehicle."""
 
 import math
 
@@ -12,7 +12,7 @@ from optwb.numerics.arrays import Array, unit
 
 
 def from_state(model: Model, state: Array, elapsed: float = 0.0) -> Problem:
-    """The same landing from `state`, in the working axes, once `elapsed` seconds of its flight time are gone."""
+    """The same landing from `state`, in the working axes, once `elapsed` seconds are gone."""
     position, velocity = model.site_axes @ (state[:3] - model.site), model.site_axes @ state[3:6]
     changes = {"start": {"position": position, "velocity": velocity}, "vehicle.mass": float(state[6])}
     shortest, longest = (max(limit - elapsed, 0.0) for limit in model.time_range)
