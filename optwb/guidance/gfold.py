@@ -1,4 +1,4 @@
-"""`gfold`: replan now and then with the cone program (Açıkmeşe and Ploen 2007), and track the plan between."""
+"""`gfold`: replan at times with the cone program (Açıkmeşe and Ploen 2007), and track the plan between."""
 
 import math
 from dataclasses import replace
@@ -101,6 +101,8 @@ class Gfold:
         else:
             left = reference.end - state.time
             wanted = self._track(reference, state, left)
+        # The thrust is held while the vehicle lightens.
+        wanted = wanted / (1.0 + 0.5 * length(wanted) * min(state.period, left) / exhaust_speed)
         self._last = state, state.mass * wanted / gain
         return wanted / gain, left
 
@@ -114,7 +116,7 @@ class Gfold:
         return planned + correction(error, min(left, max(_HORIZON, 8.0 * state.period)), state.period)
 
     def _observe(self, state: State) -> tuple[float, float]:
-        """True thrust for each newton commanded, and the exhaust speed, from the accelerometer and the gauge."""
+        """Thrust for each newton commanded, and the exhaust speed, by the accelerometer and the gauge."""
         if self._last is not None and state.time - self._last[0].time < 1.5 * state.period:
             before, asked = self._last
             span, commanded = (
@@ -203,7 +205,9 @@ class Gfold:
             chosen, plan = min(found, key=lambda pair: pair[1].rank)
             # A plan that just misses is worth flying if the target's own limits would accept its end.
             limits = self._model.problem.touchdown
-            if plan.miss <= min(limits.position, limits.velocity * plan.flight_time):
+            near_enough = plan.miss <= min(limits.position, limits.velocity * plan.flight_time)
+            # So is the nearest miss of a deadline that cannot be met: unlike ZEM/ZEV, it keeps the limits.
+            if near_enough or (target.is_deadline and (old is None or old.plan.miss > 0.0)):
                 self._reference = _Reference(chosen, plan, state.time)
         left = self._reference.end - state.time if self._reference else 0.25 * target.time_to_go
         self._tried, self._due = state.time, state.time + self._replan * left

@@ -144,7 +144,7 @@ class Planner:
             gravity=np.zeros(3),
             thrust_range=self.thrust_range,
             exhaust_speed=self.exhaust_speed,
-            # The cheapest plan is the same whatever the tanks hold, and is still the best try if they run dry.
+            # The cheapest plan is the same whatever the tanks hold, and the best try if they run dry.
             least_mass=LEAST_MASS_FRACTION * float(self.estimate[6]),
             floor=limits.min_altitude,
             glide_slope=None if slope is None else math.radians(slope),
