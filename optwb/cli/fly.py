@@ -85,8 +85,8 @@ def broken_limits(row: dict[str, Any]) -> str:
 
 
 def call_time(row: dict[str, Any]) -> str:
-    """The time of one guidance call, in milliseconds."""
-    return "-" if row["call_seconds"] is None else f"{1e3 * row['call_seconds']:.2g} ms"
+    """The time of one guidance call, in microseconds."""
+    return "-" if row["call_seconds"] is None else f"{1e6 * row['call_seconds']:.2f} us"
 
 
 def _timing(text: str | None) -> float | str | None:

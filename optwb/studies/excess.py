@@ -9,7 +9,7 @@ from optwb.studies.optimum import yardstick
 
 
 def measured_against(stated: Problem, flown: Problem, retargets: int) -> Problem:
-    """The yardstick of a flight. A free site stays free, unless a retarget moved it from where it was fixed."""
+    """The yardstick of a flight. A free site stays free, unless a retarget took place."""
     return yardstick(flown if retargets else stated, retargets)
 
 

@@ -19,6 +19,7 @@ from optwb.views.style import GREY, INK, VERMILION, Picture, house_style, line_s
 
 _ROWS = 600
 _PULSING = 20  # switches
+_FAINT: dict[str, Any] = {"alpha": 0.35, "linewidth": 0.5, "zorder": 1}
 
 
 def plot_comparison(comparison: Comparison) -> Figure:
@@ -83,7 +84,7 @@ def _draw_flight(
     track.plot(*path.T / 1e3, **style)
     speed.plot(time, profile.speed, **style)
     # An engine that pulses would paint over every other line.
-    faint = {"alpha": 0.35, "linewidth": 0.5, "zorder": 1} if len(trajectory.switch_times) > _PULSING else {}
+    faint = _FAINT if len(trajectory.switch_times) > _PULSING else {}
     thrust.plot(time, profile.thrust, **style | faint)
     pitch.plot(time, profile.pitch_yaw_deg[0], **style)
 
