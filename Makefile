@@ -26,6 +26,7 @@ check-install: $(READY)
 bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python
 	$(BIN)/python benchmarks/searches.py
+	$(BIN)/python benchmarks/flying.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.interpolate import CubicHermiteSpline
 
+from optwb.guidance.engine_estimate import EngineEstimate
 from optwb.guidance.gfold_planner import Margins, Planner, site_for
 from optwb.guidance.gfold_smoother import Smoother
 from optwb.guidance.interface import State, Target
@@ -24,7 +25,6 @@ _SETTLING = 3.0  # s; at the end, only the velocity is mended
 _DEARER = 1.01  # a plan that costs more than this times the last one has paid too much for its margins
 _ENGINE_CHANGE = 0.003  # of the estimated thrust, which calls for a new plan
 _SEARCHES = 6  # with no guess, for one target
-_MEMORY = 0.98  # of the estimate of the engine, from one cycle to the next
 
 
 class _Reference:
@@ -79,12 +79,11 @@ class Gfold:
         self._reference: _Reference | None = None
         self._aim, self._searches = -1, 0
         self._tried, self._due, self._planned_gain = 0.0, 0.0, 1.0
-        self._last: tuple[State, Array] | None = None
-        self._sums = np.zeros(3)  # impulse commanded, impulse sensed, and mass burned
+        self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
         state = self._smoothed(state)
-        gain, exhaust_speed = self._observe(state)
+        gain, exhaust_speed = self._measured.update(state)
         if target.number != self._aim or (self._reference and self._reference.end <= state.time):
             self._aim, self._reference, self._searches, self._due = target.number, None, 0, state.time
         new_engine = abs(gain - self._planned_gain) > _ENGINE_CHANGE
@@ -103,7 +102,7 @@ class Gfold:
             wanted = self._track(reference, state, left)
         # The thrust is held while the vehicle lightens.
         wanted = wanted / (1.0 + 0.5 * length(wanted) * min(state.period, left) / exhaust_speed)
-        self._last = state, state.mass * wanted / gain
+        self._measured.commanded(state, wanted / gain)
         return wanted / gain, left
 
     def _track(self, reference: _Reference, state: State, left: float) -> Array:
@@ -114,27 +113,6 @@ class Gfold:
         if left <= max(_SETTLING, 2.0 * state.period):
             return planned + error[3:] / min(left, max(1.0, state.period))
         return planned + correction(error, min(left, max(_HORIZON, 8.0 * state.period)), state.period)
-
-    def _observe(self, state: State) -> tuple[float, float]:
-        """Thrust for each newton commanded, and the exhaust speed, by the accelerometer and the gauge."""
-        if self._last is not None and state.time - self._last[0].time < 1.5 * state.period:
-            before, asked = self._last
-            span, commanded = (
-                state.time - before.time,
-                min(max(length(asked), state.min_thrust), state.max_thrust),
-            )
-            sensed = 0.5 * (state.mass + before.mass) * length(state.sensed)
-            # A reading that is far off comes from a lag, and says nothing of the engine.
-            if abs(sensed - commanded) < 0.1 * commanded and length(state.sensed) > 0.1 * length(
-                state.gravity
-            ):
-                self._sums = _MEMORY * self._sums + (
-                    commanded * span,
-                    sensed * span,
-                    before.mass - state.mass,
-                )
-        commanded, sensed, burned = self._sums.tolist()
-        return (sensed / commanded, sensed / burned) if burned > 0.0 else (1.0, state.exhaust_speed)
 
     def _wants_plan(self, state: State, new_engine: bool) -> bool:
         if (reference := self._reference) is None:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from optwb.errors import InputError
 from optwb.guidance.costate_plan import CostatePlan, Engine
+from optwb.guidance.engine_estimate import EngineEstimate
 from optwb.guidance.interface import PythonLaw, State, Target
 from optwb.guidance.tracking import ahead, correction
 from optwb.landing.durations import flight_time_bounds
@@ -26,7 +27,6 @@ _STRAIN, _PATIENCE = 0.003, 20  # so much of full thrust lacking, for so many cy
 _END_SLACK = 0.3  # m beyond a limit in the tail, where the iteration's own miss shows
 _RESERVE_SECONDS = 0.5  # of full thrust, over the whole flight, if no reserve is given
 _FRESH_STARTS = 4  # for one target
-_MEMORY = 0.95  # of the estimate of the engine, from one cycle to the next
 
 
 class Primer:
@@ -57,12 +57,10 @@ class Primer:
         self._plan: CostatePlan | None = None
         self._fallback: PythonLaw | None = None
         self._aim, self._strained, self._starts, self._share = -1, 0, 0, 1.0
-        self._last: tuple[State, Array] | None = None
-        self._burning = 0.0  # seconds at nearly full thrust
-        self._sums = np.zeros(3)  # impulse commanded, impulse sensed, and mass burned
+        self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
-        gain, exhaust_speed = self._observe(state)
+        gain, exhaust_speed = self._measured.update(state)
         lag = self._model.problem.vehicle.thrust_lag
         estimate = ahead(state, lag)
         if target.number != self._aim:
@@ -86,29 +84,8 @@ class Primer:
         asked = length(acceleration) * state.mass
         strain = max(asked - state.max_thrust, state.min_thrust - asked, 0.2 * length(mend) * state.mass)
         self._strained = self._strained + 1 if strain > _STRAIN * state.max_thrust else 0
-        self._last = state, state.mass * acceleration
+        self._measured.commanded(state, acceleration)
         return acceleration, time_to_go
-
-    def _observe(self, state: State) -> tuple[float, float]:
-        """True thrust for each newton commanded, and the exhaust speed, by accelerometer and gauge."""
-        if self._last is not None:
-            before, asked = self._last
-            size, span = length(asked), state.time - before.time
-            commanded = min(size, state.max_thrust)
-            sensed = 0.5 * (state.mass + before.mass) * float(state.sensed @ asked) / (size + 1e-300)
-            # A reading that is far off comes from a lag or a slew, and says nothing of the engine.
-            self._burning = self._burning + span if commanded > 0.9 * state.max_thrust else 0.0
-            if (
-                self._burning > 7.0 * self._model.problem.vehicle.thrust_lag
-                and abs(sensed / commanded - 1.0) < 0.1
-            ):
-                self._sums = _MEMORY * self._sums + (
-                    commanded * span,
-                    sensed * span,
-                    before.mass - state.mass,
-                )
-        commanded, sensed, burned = self._sums.tolist()
-        return (sensed / commanded, sensed / burned) if burned > 0.0 else (1.0, state.exhaust_speed)
 
     def _engine(self, state: State, gain: float, exhaust_speed: float) -> Engine:
         least = gain * state.min_thrust
@@ -155,5 +132,4 @@ class Primer:
             from optwb.guidance.gfold import Gfold
 
             self._fallback = Gfold(self._model)
-        self._last = None
         return self._fallback(state, target)

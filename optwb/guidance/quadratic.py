@@ -30,7 +30,7 @@ def quadratic(model: Model, *, final_acceleration: tuple[float, float, float] | 
 def quadratic_acceleration(
     gap: Vector, velocity: Vector, end_velocity: Vector, end: Vector, time: float
 ) -> Vector:
-    """The total acceleration now, of the quartic that closes `gap` in `time` with total acceleration `end`."""
+    """The total acceleration now, of the quartic that closes `gap` in `time` and ends on `end`."""
     return plus(plus(end, 12.0 / time**2, gap), -6.0 / time, plus(velocity, 1.0, end_velocity))
 
 
