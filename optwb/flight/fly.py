@@ -1,19 +1,21 @@
 """Fly a guidance law on a problem."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from optwb.errors import InputError, OptwbError
 from optwb.flight import loop
-from optwb.flight.point_mass import ROW_SIZE
+from optwb.flight.point_mass import ROW_LAST_THRUST, ROW_SIZE, ROW_TIME
 from optwb.flight.python_law import describe
 from optwb.flight.rehearsal import choose_timing
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Run, Simulator
 from optwb.flight.verdict import judge
-from optwb.guidance.flight_plan import Timing, fixed_duration
+from optwb.guidance.flight_plan import Timing, fixed_duration, ignition_time, powered_phases
 from optwb.guidance.laws import Law, find_law
+from optwb.landing.flight_parts import Waypoint
 from optwb.landing.model import Model
 from optwb.landing.problem import Problem, require_problem
 from optwb.landing.trajectory import STATE
@@ -65,20 +67,43 @@ def fly_on(
         time_to_go=how,
         call_seconds=run.call_seconds,
         seed=seed,
+        events=(*_ignition(simulator, run), *run.events),
+        notes=run.notes,
         retargets=run.retargets,
         site=run.site,
         _rows=run.rows.copy(),
     )
 
 
+def _ignition(simulator: Simulator, run: Run) -> list[tuple[float, str]]:
+    lit = np.flatnonzero(run.rows[:, ROW_LAST_THRUST] > 0.0)
+    late = ignition_time(simulator.model) != 0.0 and len(lit)
+    return [(float(run.rows[lit[0] - 1, ROW_TIME]), "ignition")] if late else []
+
+
 def with_fixed_ends(problem: Problem) -> Problem:
-    """The problem with a free site or free orbit angles set to the optimum's, as mission design would."""
+    """The problem with a free site, free orbit angles and gates set to the optimum's, as mission design would.
+
+    Each gate becomes a waypoint, unless the problem has waypoints of its own.
+    """
     model = Model(problem)
-    if not (problem.free_site or model.free_angles):
+    gates = 0 if problem.guidance.waypoints else len(powered_phases(model)) - 1
+    if not (problem.free_site or model.free_angles or gates):
         return problem
     from optwb.solvers.methods import solve
 
-    ends = solve(problem).trajectory.curve.values
+    best = solve(problem).trajectory
+    ends = best.curve.values
     site = model.ground.below(ends[-1, -1, :3]) if problem.free_site else model.site
     fixed = to_site(model, site, model.nearest_angles(ends[0, 0, STATE]))
-    return fixed.model_copy(update={"guidance": problem.guidance})
+    axes, times = Model(fixed).site_axes, (0.0, *best.phase_times)[::-1][: gates + 1][::-1]
+    waypoints = [
+        Waypoint(
+            position=axes @ (best.at(end).position - site),
+            velocity=axes @ best.at(end).velocity,
+            duration=end - begun if phase.coasts else None,
+        )
+        for phase, (begun, end) in zip(powered_phases(model), pairwise(times), strict=False)
+    ]
+    guidance = problem.guidance.model_copy(update={"waypoints": tuple(waypoints)} if gates else {})
+    return fixed.model_copy(update={"guidance": guidance})

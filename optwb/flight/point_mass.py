@@ -56,7 +56,7 @@ def advance(
     plant: Plant, rows: Array, last: int, thrust: float, along: Vector, span: float, work: Array
 ) -> tuple[int, int]:
     """Fly on from `rows[last]` under a command. Returns the new last row, and whether the flight goes on."""
-    wanted = min(max(plant.thrust_gain * thrust, plant.least_thrust), plant.most_thrust)
+    wanted = min(max(plant.thrust_gain * thrust, plant.least_thrust), plant.most_thrust) if thrust else 0.0
     steps = steps_in(span, plant.lag)
     for _ in range(steps):
         before, after, step = rows[last], rows[last + 1], span / steps

@@ -29,6 +29,8 @@ class Flight(Verdict):
     time_to_go: str  # how it was found
     call_seconds: float  # for one call of the law
     seed: int
+    events: tuple[tuple[float, str], ...]  # such as ignition and the end of a law's phase, with their times
+    notes: tuple[str, ...]  # from the law
     retargets: int  # how many took place
     site: Array  # the last one aimed for, in the working axes
     _rows: Array = field(repr=False)
@@ -75,6 +77,8 @@ class Flight(Verdict):
             "propellant": self.propellant,
             "time_to_go": self.time_to_go,
             "call_seconds": self.call_seconds if math.isfinite(self.call_seconds) else None,
+            "events": [{"time": float(time), "name": str(name)} for time, name in self.events],
+            "notes": list(map(str, self.notes)),
             "seed": self.seed,
         }
 

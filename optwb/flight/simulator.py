@@ -32,6 +32,8 @@ class Run(NamedTuple):
     retargets: int = 0  # how many took place
     fault: str = ""  # of the law
     call_seconds: float = math.nan
+    events: tuple[tuple[float, str], ...] = ()  # the law's own, with their times
+    notes: tuple[str, ...] = ()
 
 
 class Simulator:
@@ -71,6 +73,8 @@ class Simulator:
         """Fly a law that has just been made. `timed` measures a compiled law's calls, at some cost."""
         seen, answer = first_seen(self.believed, self.period), np.zeros(6)
         memory, log = np.zeros(sequencer.MEMORY_SIZE), np.empty((self._cycles, at.SEEN_SIZE))
+        if (first := self.model.first_direction) is not None:
+            memory[sequencer.DIRECTION : sequencer.DIRECTION + 3] = first
         rows = np.empty((self._steps + 1, point_mass.ROW_SIZE))
         rows[0], rows[0, :7] = 0.0, self.model.start_state()
         if isinstance(law, CompiledLaw):
@@ -94,7 +98,15 @@ class Simulator:
         retargets = int(memory[sequencer.SITE])
         run = Run(ending, rows[: last + 1], self._sites[retargets], retargets)
         if bridge is not None:
-            run = run._replace(call_seconds=statistics.median(bridge.seconds or [math.nan]))
+            kept = getattr(law, "kept_site", None)
+            run = run._replace(
+                call_seconds=statistics.median(bridge.seconds or [math.nan]),
+                events=tuple(getattr(law, "events", ())),
+                notes=tuple(getattr(law, "notes", ())),
+            )
+            if kept is not None:  # the law refused a retarget
+                retargets = int(np.argmin(np.linalg.norm(np.array(self._sites) - kept, axis=1)))
+                run = run._replace(site=self._sites[retargets], retargets=retargets)
         elif timed and isinstance(law, CompiledLaw):
             loop.replay(address, log[:0], law_memory)  # loads it
             began = time.perf_counter()
@@ -112,5 +124,5 @@ class Simulator:
         noise = np.zeros((0, 6))
         if spread.any():
             noise = spread * np.random.default_rng(seed).standard_normal((self._cycles, 6))  # type: ignore[arg-type]
-        mass_error = self.believed.problem.vehicle.mass - self.model.problem.vehicle.mass
+        mass_error = self.believed.start_mass - self.model.start_mass
         return loop.Sensors(noise, navigation.filter, mass_error)

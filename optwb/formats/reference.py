@@ -54,6 +54,7 @@ def write_reference(solution: Solution, file: BinaryIO) -> None:
         "certificate": summary["certificate"],
         "trajectory": {
             "switch_times": list(trajectory.switch_times),
+            "phase_times": list(trajectory.phase_times),
             "thrust_range": [least, most if math.isfinite(most) else None],
             "interpolation": "chebyshev-lobatto",
             "columns": list(CURVE_COLUMNS[: values.shape[2]]),
@@ -111,7 +112,12 @@ def _solution(document: Document) -> Solution:
     return Solution(
         problem=Problem.from_dict(document.problem),
         method=document.method,
-        trajectory=Trajectory(curve, tuple(stored.switch_times), (least, math.inf if most is None else most)),
+        trajectory=Trajectory(
+            curve,
+            tuple(stored.switch_times),
+            (least, math.inf if most is None else most),
+            tuple(stored.phase_times),
+        ),
         certificate=Certificate.from_dict(document.certificate.model_dump()),
         route=tuple(document.route),
         settings=document.settings,

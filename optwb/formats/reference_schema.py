@@ -43,6 +43,7 @@ class _Certificate(BaseModel):
 
 class _Trajectory(BaseModel):
     switch_times: list[_Number]
+    phase_times: list[_Number] = []
     thrust_range: tuple[_Number, _Number | None]
     interpolation: Literal["chebyshev-lobatto"]
     columns: tuple[str, ...]
@@ -58,8 +59,9 @@ class _Trajectory(BaseModel):
             raise ValueError("columns are not those of this format")
         if self.breaks[0] != 0.0 or any(a >= b for a, b in pairwise(self.breaks)):
             raise ValueError("breaks must rise from 0")
-        if self.switch_times != sorted(set(self.switch_times) & set(self.breaks[1:-1])):
-            raise ValueError("switch_times must be inner breaks, in order")
+        for name, times in (("switch_times", self.switch_times), ("phase_times", self.phase_times)):
+            if times != sorted(set(times) & set(self.breaks[1:-1])):
+                raise ValueError(f"{name} must be inner breaks, in order")
         if len(self.values) != len(self.breaks) - 1 or len({len(piece) for piece in self.values}) != 1:
             raise ValueError("values must hold the same number of rows for each piece between the breaks")
         if any(len(row) != len(self.columns) for piece in self.values for row in piece):

@@ -1,6 +1,7 @@
 """Turn a problem into the plan that the sequencer flies: its legs, for each site."""
 
 import math
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from optwb.guidance import sequencer
 from optwb.guidance.sequencer import Plan
 from optwb.landing.durations import flight_time_bounds
 from optwb.landing.flight_parts import STRATEGIES
+from optwb.landing.mission_parts import Phase
 from optwb.landing.model import Model, coast_kernel
 from optwb.landing.table import refuse
 from optwb.landing.variations import site_of
@@ -76,6 +78,8 @@ def make_plan(believed: Model, period: float) -> Plan:
         hold=max(1.0, 2.0 * period) if guidance.hold is None else guidance.hold,
         max_tilt=math.radians(limits.max_tilt_deg or 180.0),
         guard=False,
+        max_turn_rate=math.radians(limits.max_turn_rate_deg or math.inf),
+        ignition=ignition_time(believed),
         floor=math.nan if limits.min_altitude is None else limits.min_altitude,
         glide_slope=math.nan if limits.glide_slope_deg is None else math.radians(limits.glide_slope_deg),
     )
@@ -98,27 +102,53 @@ def fixed_duration(model: Model) -> float:
     guidance, (shortest, longest) = model.problem.guidance, model.time_range
     if not isinstance(guidance.time_to_go, str):
         return guidance.time_to_go
-    one_leg = not guidance.waypoints and guidance.vertical_touchdown is None
+    one_leg = not guidance.waypoints and guidance.vertical_touchdown is None and ignition_time(model) == 0.0
     return shortest if shortest == longest and one_leg and guidance.time_to_go == "auto" else 0.0
+
+
+def ignition_time(model: Model) -> float:
+    """Seconds until the engine is lit; NaN for when the gravity turn calls for it."""
+    ignition = model.problem.guidance.ignition
+    if ignition is None:
+        ignition = "adaptive" if model.phases[0].coasts else "immediate"
+    return {"immediate": 0.0, "adaptive": math.nan}[ignition] if isinstance(ignition, str) else ignition
+
+
+def powered_phases(model: Model) -> tuple[Phase, ...]:
+    """The phases from ignition on."""
+    return tuple(dropwhile(lambda phase: phase.coasts, model.phases))
 
 
 def _legs(model: Model, site: Array) -> list[list[float]]:
     guidance, target = model.problem.guidance, model.problem.target
     axes = model.site_axes if site is model.site else model.ground.axes(site)
+    phases = powered_phases(model)
+    if len(phases) != len(guidance.waypoints) + 1:
+        phases = (Phase(),) * (len(guidance.waypoints) + 1)
 
-    def leg(position: object, velocity: object, duration: float, kind: int = sequencer.BY_LAW) -> list[float]:
-        return [*(site + np.array(position) @ axes), *(np.array(velocity) @ axes), *axes[2], duration, kind]
+    def leg(
+        position: object, velocity: object, duration: float, phase: Phase, kind: int | None = None
+    ) -> list[float]:
+        usual = (
+            sequencer.COAST if phase.coasts else sequencer.VERTICAL if phase.vertical else sequencer.BY_LAW
+        )
+        thrust = (
+            phase.thrust if phase.coasts else np.clip(phase.thrust or model.thrust_range, *model.thrust_range)
+        )
+        state = [*(site + np.array(position) @ axes), *(np.array(velocity) @ axes), *axes[2]]
+        return [*state, duration, usual if kind is None else kind, *np.array(thrust)]
 
-    legs = [leg(point.position, point.velocity, point.duration or 0.0) for point in guidance.waypoints]
+    pairs, last = zip(guidance.waypoints, phases, strict=False), phases[-1]
+    legs = [leg(point.position, point.velocity, point.duration or 0.0, phase) for point, phase in pairs]
     on_ground, sinks = target.altitude == 0.0, -target.velocity[2] >= _LEAST_SINK
     end = [0.0, 0.0, CLEARANCE if on_ground and not sinks else target.altitude]
     if (height := guidance.vertical_touchdown) is None:
-        legs.append(leg(end, target.velocity, fixed_duration(model)))
+        legs.append(leg(end, target.velocity, fixed_duration(model), last))
     else:
         above = [0.0, 0.0, target.altitude + height]
-        legs.append(leg(above, [0.0, 0.0, -_entry_sink(model, height)], fixed_duration(model)))
-        legs.append(leg(end, target.velocity, 0.0, sequencer.VERTICAL))
-    return legs + ([leg(end, target.velocity, 0.0, sequencer.SINKING)] if on_ground and sinks else [])
+        legs.append(leg(above, [0.0, 0.0, -_entry_sink(model, height)], fixed_duration(model), last))
+        legs.append(leg(end, target.velocity, 0.0, last, sequencer.VERTICAL))
+    return legs + ([leg(end, target.velocity, 0.0, last, sequencer.SINKING)] if on_ground and sinks else [])
 
 
 def _entry_sink(model: Model, height: float) -> float:

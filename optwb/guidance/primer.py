@@ -17,7 +17,7 @@ from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.landing.shooting.starts import smoothed
 from optwb.landing.sketch import sketch
-from optwb.landing.variations import leg_problem
+from optwb.landing.variations import leg_problem, plain
 from optwb.numerics.arrays import Array, length
 
 _Reserve = Annotated[float, Field(ge=0.0, le=0.5)]
@@ -48,8 +48,7 @@ class Primer:
     ) -> None:
         if math.isinf(model.thrust_range[1]):
             raise InputError("primer needs vehicle.max_thrust: least fuel has no optimum without it")
-        fuel = model.problem.model_copy(update={"objective": "fuel"})
-        self._model = model if model.form.objective == "fuel" else Model(fuel)
+        self._model = Model(plain(model.problem).model_copy(update={"objective": "fuel"}))
         if reserve is None:
             reserve = min(_RESERVE_SECONDS / math.prod(flight_time_bounds(model)) ** 0.5, 0.05)
         self._reserves = np.array([reserve, max(reserve, final_reserve)])

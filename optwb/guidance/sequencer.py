@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from optwb.guidance import interface as at
 from optwb.guidance.ground_guard import guarded
+from optwb.guidance.ignition import must_ignite
 from optwb.guidance.time_to_go import estimate, height_and_range
 from optwb.guidance.zem_zev import least_energy, zero_effort
 from optwb.numerics.arrays import Array
@@ -13,10 +16,10 @@ from optwb.numerics.kernels import call
 from optwb.numerics.vectors import Vector, across, direction, dot, minus, norm, plus, read, scaled, write
 
 # Columns of a leg. Position, velocity and up are laid out as in `seen`.
-LEG_DURATION, LEG_KIND, LEG_SIZE = 9, 10, 11
-BY_LAW, VERTICAL, SINKING = range(3)
+LEG_DURATION, LEG_KIND, LEG_LEAST_THRUST, LEG_MOST_THRUST = range(9, 13)
+BY_LAW, VERTICAL, SINKING, COAST = range(4)
 # Places in the sequencer's memory.
-SITE, LEG, END_TIME, THRUST, DIRECTION, LAW_CALLS, MEMORY_SIZE = 0, 1, 2, 3, 4, 7, 8
+SITE, LEG, END_TIME, THRUST, DIRECTION, IS_LIT, MEMORY_SIZE = 0, 1, 2, 3, 4, 7, 8
 # What follows the step that a cycle commands.
 GO_ON, ARRIVED, LAW_FAILED = range(3)
 
@@ -31,7 +34,7 @@ class Plan(NamedTuple):
     coast: int  # address of the kernel for the rates with the engine off
     numbers: Array  # that kernel's
     ground_radius: float  # zero on flat ground
-    legs: Array  # (sites, legs, LEG_SIZE)
+    legs: Array  # (sites, legs, columns)
     triggers: Array  # (sites - 1, 2): the time and the altitude of each retarget; NaN for the unused one
     strategy: int
     factor: float
@@ -41,6 +44,8 @@ class Plan(NamedTuple):
     guard: bool
     floor: float  # NaN for none
     glide_slope: float  # NaN for none
+    max_turn_rate: float
+    ignition: float  # its time; NaN for when the gravity turn calls for it
 
 
 @jit
@@ -73,6 +78,11 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, scratch: Ar
     leg = plan.legs[site, int(memory[LEG])]
     for i in range(LEG_DURATION):
         seen[at.TARGET_POSITION + i] = leg[i]
+    seen[at.LEAST_THRUST], seen[at.MOST_THRUST] = leg[LEG_LEAST_THRUST], leg[LEG_MOST_THRUST]
+    if memory[IS_LIT] == 0.0:
+        if not (must_ignite(seen) if math.isnan(plan.ignition) else seen[at.TIME] >= plan.ignition - 1e-9):
+            return min(seen[at.PERIOD], np.fmin(plan.ignition - seen[at.TIME], math.inf)), GO_ON
+        memory[IS_LIT] = 1.0
 
     time_to_go = seen[at.TIME_TO_GO] = _time_to_go(plan, memory, seen, leg)
     holding = time_to_go <= plan.hold
@@ -82,13 +92,12 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, scratch: Ar
             scaled(1.0 / max(_SINKING_RESPONSE, 2.0 * seen[at.PERIOD]), lag), read(seen, at.GRAVITY)
         )
         holding = False
-    elif leg[LEG_KIND] == VERTICAL:
+    elif leg[LEG_KIND] != BY_LAW:
         wanted = least_energy(seen, time_to_go)
     else:
         for i in range(at.ANSWER_SIZE):
             scratch[i] = math.nan
         call(plan.law, seen, law_memory, scratch)
-        memory[LAW_CALLS] += 1.0
         wanted = read(scratch, at.ACCELERATION)
         if not math.isfinite(norm(wanted)):
             return 0.0, LAW_FAILED
@@ -101,9 +110,8 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, scratch: Ar
     if holding:
         # The gains of a law grow without bound at the end, where only the velocity can still be mended.
         wanted = scaled(1.0 / time_to_go, zero_effort(seen, time_to_go)[1])
-    _command(
-        memory, seen, wanted, plan.max_tilt if leg[LEG_KIND] == BY_LAW else min(plan.max_tilt, _VERTICAL_TILT)
-    )
+    max_tilt = plan.max_tilt if leg[LEG_KIND] in (BY_LAW, COAST) else min(plan.max_tilt, _VERTICAL_TILT)
+    _command(memory, seen, wanted, max_tilt, plan.max_turn_rate * seen[at.PERIOD])
 
     if time_to_go > 1.001 * seen[at.PERIOD]:
         return seen[at.PERIOD], GO_ON
@@ -136,13 +144,17 @@ def _time_to_go(plan: Plan, memory: Array, seen: Array, leg: Array) -> float:
 
 
 @jit
-def _command(memory: Array, seen: Array, wanted: Vector, max_tilt: float) -> None:
-    """Hold an acceleration to the tilt limit, keeping its upward part, and to the nominal engine's range."""
+def _command(memory: Array, seen: Array, wanted: Vector, max_tilt: float, max_turn: float) -> None:
+    """Hold an acceleration to the tilt limit, keeping its upward part; to a turn; and to the thrust range."""
     up, size = read(seen, at.UP), norm(wanted)
     along = direction(wanted, direction(read(memory, DIRECTION), up))
     if dot(along, up) < math.cos(max_tilt):
         aside = direction(across(along, up), (0.0, 0.0, 0.0))
         along = direction(plus(scaled(math.cos(max_tilt), up), math.sin(max_tilt), aside), up)
         size = min(size, max(dot(wanted, up), 0.0) / dot(along, up)) if max_tilt < 1.5 else size
+    last = read(memory, DIRECTION)
+    if norm(last) > 0.0 and dot(along, last) < math.cos(min(max_turn, math.pi)):
+        along = plus(scaled(math.cos(max_turn), last), math.sin(max_turn), direction(across(along, last), up))
+        along = direction(along, up)
     memory[THRUST] = min(max(size * seen[at.MASS], seen[at.LEAST_THRUST]), seen[at.MOST_THRUST])
     write(memory, DIRECTION, along)

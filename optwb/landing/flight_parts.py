@@ -63,6 +63,12 @@ def _time_to_go(value: Any) -> float | str:
     return Quantity("s", above=0, most=1e6)(value)
 
 
+def _ignition(value: Any) -> float | str:
+    if isinstance(value, str) and not value.strip()[:1].isdigit():
+        return word("immediate", "adaptive")(value)
+    return Quantity("s", least=0, most=1e6)(value)
+
+
 def _options(value: Any) -> dict[str, dict[str, Any]]:
     if not isinstance(value, dict) or not all(isinstance(table, dict) for table in value.values()):
         raise ValueError("must hold a table for each law, headed like [guidance.options.sliding]")
@@ -82,6 +88,7 @@ class Guidance(Table):
     )
     vertical_touchdown: Annotated[float | None, Read(Quantity("m", above=0))] = None  # from this height
     ground_guard: Annotated[bool | None, Read(flag)] = None  # left out, it is used if a rehearsal needs it
+    ignition: Annotated[float | str | None, Read(_ignition)] = None  # adaptive if the first phase coasts
     max_time: _Seconds = None
     nominal: Nominal = Nominal()
     waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=100)] = ()

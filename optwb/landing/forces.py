@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from optwb.landing.air import air_force
+from optwb.landing.mission_parts import Aerodynamics
 from optwb.numerics.arrays import Symbolic
 
 
@@ -20,6 +22,7 @@ class Form(NamedTuple):
     objective: str  # "fuel", "time" or "energy"
     free_site: bool
     tilt_limited: bool
+    aerodynamics: Aerodynamics | None = None
 
 
 # Places in `Physics.numbers`.
@@ -28,7 +31,8 @@ SPIN = slice(4, 7)
 GROUND_RADIUS, END_ALTITUDE, MAX_TILT = 7, 8, 9  # tilt in radians
 END_POSITION = slice(10, 13)  # unused with a free site
 END_VELOCITY = slice(13, 16)  # east-north-up with a free site
-NUMBER_COUNT = 16
+WIND, DENSITY_FACTOR, ELEVATION = slice(16, 19), 19, 20
+NUMBER_COUNT = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ class Physics:
         return -self.numbers[MU] / (squared * ca.sqrt(squared)) * pull
 
     def free_acceleration(self, position: Symbolic, velocity: Symbolic) -> Symbolic:
-        """Acceleration with the engine off, m/s²: gravity, and the Coriolis and centrifugal terms.
+        """Acceleration in a vacuum with the engine off, m/s²: gravity, and the Coriolis and centrifugal terms.
 
         On flat ground, surface gravity is taken to include the centrifugal term of the site itself.
         """
@@ -75,6 +79,13 @@ class Physics:
         """Time derivative of the state under `thrust` newtons along the unit vector `direction`."""
         position, velocity, mass = state[0:3], state[3:6], state[6]
         acceleration = self.free_acceleration(position, velocity) + thrust / mass * direction
+        if self.form.aerodynamics is not None:
+            height, airspeed = (
+                self.altitude(position) + self.numbers[ELEVATION],
+                velocity - self.numbers[WIND],
+            )
+            force = air_force(self.form.aerodynamics, height, airspeed, self.up(position), thrust, direction)
+            acceleration = acceleration + self.numbers[DENSITY_FACTOR] / mass * force
         return ca.vertcat(velocity, acceleration, -thrust / self.numbers[EXHAUST_SPEED])
 
     def running_cost(self, state: Symbolic, thrust: Symbolic) -> Symbolic:

@@ -11,8 +11,9 @@ import numpy as np
 from optwb.landing import forces
 from optwb.landing.forces import Form, Physics
 from optwb.landing.frames import Ground, east_north_up
+from optwb.landing.mission_parts import Phase
 from optwb.landing.problem import Problem
-from optwb.numerics.arrays import Array, Symbolic
+from optwb.numerics.arrays import Array, Symbolic, unit
 from optwb.numerics.kernels import Kernel
 
 ORBIT_ANGLES = ("node_deg", "periapsis_argument_deg", "true_anomaly_deg")
@@ -29,10 +30,18 @@ class Model:
         self.problem = problem
         body, vehicle, target = problem.body, problem.vehicle, problem.target
         tilt = problem.limits.max_tilt_deg
-        self.form = Form(body.gravity, body.rotating, problem.objective, problem.free_site, tilt is not None)
+        self.form = Form(
+            body.gravity,
+            body.rotating,
+            problem.objective,
+            problem.free_site,
+            tilt is not None,
+            problem.aerodynamics,
+        )
         flat = body.gravity == "uniform"
         self.ground = Ground(flat, body.constants.radius + target.elevation)
         self.thrust_range = (vehicle.min_thrust, vehicle.max_thrust or math.inf)
+        self.start_mass = vehicle.mass * math.exp(-self._deorbit_speed() / vehicle.exhaust_speed)
         self.least_mass = vehicle.dry_mass or LEAST_MASS_FRACTION * vehicle.mass
         self.time_range = (0.0, math.inf) if problem.flight_time is None else _range(problem.flight_time)
 
@@ -56,6 +65,31 @@ class Model:
     def physics(self) -> Physics:
         """The equations with this problem's numbers in them."""
         return Physics(self.form, ca.SX(ca.DM(self.numbers)))
+
+    @property
+    def first_direction(self) -> Array | None:
+        """The unit vector that the thrust must start along, if any."""
+        given = self.problem.start.thrust_direction
+        return None if given is None else self._pointing(given, self.start_state())
+
+    @property
+    def last_direction(self) -> Array | None:
+        """The one that it must end along; with a free site, in the axes of `site`."""
+        return self._pointing(
+            self.problem.target.thrust_direction, np.append(self.end_position, self.end_velocity)
+        )
+
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        """The problem's phases; a problem with none is one phase."""
+        return self.problem.phases or (Phase(),)
+
+    @property
+    def thrust_extent(self) -> tuple[float, float]:
+        """`thrust_range`, down to zero if the engine is off in some phase."""
+        return (
+            (0.0, self.thrust_range[1]) if any(p.coasts for p in self.problem.phases) else self.thrust_range
+        )
 
     def start_expression(self, angles: Symbolic = ()) -> Symbolic:
         """The start state as a CasADi column, for values or symbols of `free_angles`, in their order."""
@@ -144,7 +178,7 @@ class Model:
 
     def _start(self, free: Symbolic, maths: ModuleType) -> list[Symbolic]:
         """Components of the start state; `maths` has the sine and cosine that suit `free`."""
-        start, mass = self.problem.start, self.problem.vehicle.mass
+        start, mass = self.problem.start, self.start_mass
         if start.orbit is None:
             position = self.site + np.array(start.position) @ self.site_axes
             return [*position, *(np.array(start.velocity) @ self.site_axes), mass]
@@ -184,7 +218,24 @@ class Model:
         numbers[forces.MAX_TILT] = math.radians(problem.limits.max_tilt_deg or 0.0)
         numbers[forces.END_POSITION] = self.end_position
         numbers[forces.END_VELOCITY] = problem.target.velocity if problem.free_site else self.end_velocity
+        if (atmosphere := problem.atmosphere) is not None:
+            numbers[forces.WIND] = np.array(atmosphere.wind) @ self.site_axes
+        numbers[forces.DENSITY_FACTOR] = atmosphere.density_factor if atmosphere else 1.0
+        numbers[forces.ELEVATION] = problem.target.elevation
         return numbers
+
+    def _deorbit_speed(self) -> float:
+        """The impulse at apoapsis that turned a circular orbit into the one given, m/s; zero if none did."""
+        orbit, constants = self.problem.start.orbit, self.problem.body.constants
+        if orbit is None or not orbit.deorbit:
+            return 0.0
+        low, high = constants.radius + orbit.periapsis_altitude, constants.radius + orbit.apoapsis_altitude
+        return math.sqrt(constants.mu / high) * (1.0 - math.sqrt(2.0 * low / (low + high)))
+
+    def _pointing(self, given: object, state: Array) -> Array | None:
+        if isinstance(given, str):
+            return self.ground.up(state[:3]) if given == "up" else -unit(state[3:6])
+        return None if given is None else unit(np.array(given) @ self.site_axes)
 
 
 @cache

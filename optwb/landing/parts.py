@@ -20,6 +20,17 @@ _FreeAngle = Annotated[float | Range, Read(Quantity("deg", least=-720, most=720)
 _Flag = Annotated[bool, Read(flag)]
 
 
+def _pointing(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str):
+        return word("up", "retrograde")(value)
+    if not any(vector := Quantity("").vector(value)):
+        raise ValueError("must not be zero")
+    return vector
+
+
+_Pointing = Annotated[Vector | str | None, Read(_pointing)]  # east-north-up at the site, or a word
+
+
 class Body(Table):
     """The body landed on, and the model of its gravity."""
 
@@ -102,6 +113,7 @@ class Orbit(Table):
     node_deg: _FreeAngle = 0.0
     periapsis_argument_deg: _FreeAngle = 0.0
     true_anomaly_deg: _FreeAngle = 0.0
+    deorbit: _Flag = False  # the vehicle's mass is that in the circular orbit through the apoapsis
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -121,6 +133,7 @@ class Start(Table):
     orbit: Orbit | None = None
     position: Annotated[Vector | None, Read(Quantity("m").vector)] = None
     velocity: _Velocity | None = None
+    thrust_direction: _Pointing = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -144,6 +157,7 @@ class Target(Table):
     altitude: Annotated[float, Read(Quantity("m", least=0))] = 0.0  # of the end point, above the site
     velocity: _Velocity = (0.0, 0.0, 0.0)  # east-north-up, relative to the ground
     free: _Flag | None = None  # land anywhere on flat ground; `Problem.free_site` covers round bodies too
+    thrust_direction: _Pointing = None
 
 
 def _floor(value: Any) -> float | None:
@@ -162,3 +176,10 @@ class Limits(Table):
     glide_slope_deg: Annotated[float | None, Read(Quantity("deg", least=0, below=90))] = None
     max_tilt_deg: Annotated[float | None, Read(Quantity("deg", above=0, most=180))] = None
     max_speed: Annotated[float | None, Read(Quantity("m/s", above=0))] = None
+    max_turn_rate_deg: Annotated[float | None, Read(Quantity("deg/s", above=0))] = None  # of the thrust
+    max_angular_acceleration_deg: Annotated[float | None, Read(Quantity("deg/s^2", above=0))] = None
+
+    @property
+    def turning(self) -> bool:
+        """Whether the thrust takes time to turn."""
+        return self.max_turn_rate_deg is not None or self.max_angular_acceleration_deg is not None

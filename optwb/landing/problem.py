@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator as Read
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from optwb.errors import InputError
 from optwb.landing.flight_parts import Guidance, Navigation, Touchdown
+from optwb.landing.mission_checks import check_mission
+from optwb.landing.mission_parts import Aerodynamics, Atmosphere, Phase
 from optwb.landing.parts import Body, Limits, Orbit, Range, Start, Target, Vehicle
 from optwb.landing.table import Table, lower_keys, refuse, with_changes
 from optwb.landing.values import Quantity, label, word
@@ -16,7 +18,7 @@ from optwb.landing.wording import shown
 
 __all__ = ["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"]
 
-_OF_FLIGHT = ("guidance", "navigation", "touchdown")
+_OPTIONAL = ("phases", "guidance", "navigation", "touchdown")
 _ROUNDING = 1e-6  # m; a start given exactly on the floor must not be refused for its last digit
 
 
@@ -39,6 +41,9 @@ class Problem(Table):
     start: Start
     target: Target = Target()
     limits: Limits = Limits()
+    phases: Annotated[tuple[Phase, ...], Field(max_length=12)] = ()
+    aerodynamics: Aerodynamics | None = None
+    atmosphere: Atmosphere | None = None
     guidance: Guidance = Guidance()
     navigation: Navigation = Navigation()
     touchdown: Touchdown = Touchdown()
@@ -50,6 +55,12 @@ class Problem(Table):
             return bool(self.target.free)
         return self.target.latitude_deg is None
 
+    @property
+    def extensions(self) -> list[str]:
+        """What the problem has that only collocation can solve."""
+        parts = {"phases": self.phases, "limits on turning": self.limits.turning, "air": self.aerodynamics}
+        return [name for name, given in parts.items() if given]
+
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with dotted keys changed, as in `{"vehicle.mass": 900}`. None removes a key."""
         return self.from_dict(with_changes(self.to_dict(), changes))
@@ -57,9 +68,9 @@ class Problem(Table):
     def to_dict(self) -> dict[str, Any]:
         """The problem as the JSON values of a problem file, in SI units, with defaults written out.
 
-        The tables of closed-loop flight are left out while they hold only defaults.
+        Phases and the tables of closed-loop flight are left out while they hold only defaults.
         """
-        unused = {key for key in _OF_FLIGHT if getattr(self, key) == type(self).model_fields[key].default}
+        unused = {key for key in _OPTIONAL if getattr(self, key) == type(self).model_fields[key].default}
         data = self.model_dump(mode="json", exclude_none=True, exclude=unused)
         data["limits"].setdefault("min_altitude", False)
         return data
@@ -80,6 +91,7 @@ class Problem(Table):
             _check_round_body(self)
         _check_heights(self)
         _check_guidance(self)
+        check_mission(self)
         return self
 
 

@@ -49,6 +49,7 @@ class Trajectory:
     curve: Piecewise
     switch_times: tuple[float, ...] = ()  # s; the breaks of `curve` at which the thrust jumps
     thrust_range: tuple[float, float] = (0.0, math.inf)  # N
+    phase_times: tuple[float, ...] = ()  # s; the breaks at which one phase ends and the next begins
 
     def __post_init__(self) -> None:
         if self.curve.values.shape[2] not in (PLAIN_COLUMNS, COSTATE_COLUMNS):

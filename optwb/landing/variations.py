@@ -34,9 +34,11 @@ def to_site(model: Model, site: Array, angles: Array | tuple[()] = ()) -> Proble
     changes |= {
         f"start.orbit.{key}": math.degrees(a) for key, a in zip(model.free_angles, angles, strict=False)
     }
+    if not isinstance(model.problem.start.thrust_direction, str | None):
+        changes["start.thrust_direction"] = model.ground.axes(site) @ np.asarray(model.first_direction)
     if model.problem.start.orbit is None:
         axes = model.ground.axes(site)
-        changes["start"] = {"position": axes @ (start[:3] - site), "velocity": axes @ start[3:6]}
+        changes |= {"start.position": axes @ (start[:3] - site), "start.velocity": axes @ start[3:6]}
     return model.problem.replace(changes)
 
 
@@ -90,3 +92,15 @@ def leg_problem(
         "target.velocity": axes @ end[3:6],
     }
     return model.problem.replace(changes | place)
+
+
+def plain(problem: Problem) -> Problem:
+    """The problem in a vacuum, in one phase, with thrust that turns at once."""
+    if not problem.extensions:
+        return problem
+    turning = ["start.thrust_direction", "target.thrust_direction", "limits.max_turn_rate_deg"]
+    return problem.replace(
+        dict.fromkeys(
+            [*turning, "limits.max_angular_acceleration_deg", "phases", "aerodynamics", "atmosphere"]
+        )
+    )

@@ -76,7 +76,7 @@ def descent_of(model: Model) -> Descent:
     return Descent(
         position=start[:3],
         velocity=start[3:6],
-        mass=problem.vehicle.mass,
+        mass=model.start_mass,
         end_position=model.end_position,
         end_velocity=model.end_velocity,
         gravity=model.free_acceleration(np.zeros(6)),

@@ -50,8 +50,10 @@ def _plain_obstacles(model: Model) -> Iterator[str]:
             under := float(np.max(excesses.get("glide_slope", 0.0)))
         ) > EXACT.position and not problem.free_site:
             yield f"the start is {_distance(under)} outside the cone of limits.glide_slope_deg"
-    idle = vehicle.min_thrust / vehicle.exhaust_speed * model.time_range[0]
-    if (short := idle - (vehicle.mass - (vehicle.dry_mass or 0.0))) > 0.0:
+    if (short := (vehicle.dry_mass or 0.0) - model.start_mass) > 0.0:
+        yield f"needs {_mass(short)} more propellant just for the de-orbit burn"
+    idle = model.thrust_extent[0] / vehicle.exhaust_speed * model.time_range[0]
+    if (short := idle - (model.start_mass - (vehicle.dry_mass or 0.0))) > 0.0:
         yield (
             f"needs {_mass(short)} more propellant just to keep the engine at vehicle.min_thrust "
             f"for {model.time_range[0]:g} s"
@@ -82,7 +84,7 @@ def _propellant_shortfall(model: Model) -> str | None:
     if vehicle.dry_mass is None or vehicle.max_thrust is None:
         return None
     easier = _optimum(model, {"objective": "fuel", "vehicle.dry_mass": None})
-    carried = vehicle.mass - vehicle.dry_mass
+    carried = model.start_mass - vehicle.dry_mass
     if easier.objective_value <= carried or (needed := _confirmed(easier)) <= carried:
         return None
     return (

@@ -24,5 +24,6 @@ def excess(flight: Flight, optimum: Solution | None) -> dict[str, float | None]:
 
 def quick_optimum(stated: Problem, flight: Flight) -> Solution | None:
     """The flight's optimum, if shooting alone finds one that the certificate passes."""
-    shot = shooting.shoot(Model(measured_against(stated, flight.problem, flight.retargets)))
+    problem = measured_against(stated, flight.problem, flight.retargets)
+    shot = None if problem.extensions else shooting.shoot(Model(problem))
     return shot if shot is not None and shot.certificate.passed else None
