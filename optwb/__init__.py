@@ -25,6 +25,7 @@ __all__ = [
     "Start",
     "Target",
     "Vehicle",
+    "attitude",
     "compare",
     "compare_methods",
     "cost_to_go",
@@ -40,6 +41,7 @@ _HOMES = {
     **dict.fromkeys(["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"], "landing.problem"),
     "Flight": "flight.result",
     "Solution": "solvers.solution",
+    "attitude": "landing.attitude",
     "compare": "studies.compare",
     "compare_methods": "studies.methods",
     "cost_to_go": "studies.cost_to_go",
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
     from optwb.formats.reference import load_reference
     from optwb.formats.results import save
     from optwb.formats.trajectory_import import grade
+    from optwb.landing.attitude import attitude
     from optwb.landing.problem import Body, Limits, Orbit, Problem, Start, Target, Vehicle
     from optwb.landing.problem_file import load
     from optwb.solvers.methods import solve

@@ -40,6 +40,11 @@ LAWS = {
     "dt-fuel": Entry("dt", "dt_fuel", "those costates, with the engine at full or least thrust"),
     "primer": Entry("primer", "Primer", "the least-fuel costate problem, solved again each cycle"),
     "gfold": Entry("gfold", "Gfold", "replans with the convex program, and tracks the plan"),
+    "apollo": Entry("apollo", "Apollo", "the lunar module's braking, approach and terminal descent"),
+    "artguid": Entry("artguid", "Artguid", "braking at constant thrust, then a quartic approach"),
+    "polynomial-search": Entry(
+        "polynomial", "PolynomialSearch", "searches a polynomial; may refuse a divert"
+    ),
 }
 _MAX_BYTES = 10_000_000
 
