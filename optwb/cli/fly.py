@@ -19,8 +19,6 @@ from optwb.cli.output import Report, Section, note
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
 
-_UNITS = {"min_altitude": "m", "glide_slope": "m", "max_speed": "m/s", "max_tilt": "deg", "flight_time": "s"}
-
 
 def fly_command(
     context: typer.Context,
@@ -81,7 +79,9 @@ def fly_command(
 
 def broken_limits(row: dict[str, Any]) -> str:
     """A flight's violations in words."""
-    return ", ".join(f"{name} by {by:.3g} {_UNITS[name]}" for name, by in row["violations"].items())
+    from optwb.flight.verdict import VIOLATIONS
+
+    return ", ".join(f"{name} by {by:.3g} {VIOLATIONS[name][1]}" for name, by in row["violations"].items())
 
 
 def call_time(row: dict[str, Any]) -> str:

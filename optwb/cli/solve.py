@@ -1,6 +1,6 @@
 """`optwb solve`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -108,4 +108,24 @@ def _describe(solution: "Solution") -> list[Section]:
         ("Miss", f"{certificate.position_miss:.2g} m and {certificate.velocity_miss:.2g} m/s, flown again"),
         ("Limits reached", ", ".join(certificate.active_limits) or "none"),
     ]
-    return [Section(problem.name, result), Section("Certificate", verdict)]
+    return [Section(problem.name, result), *_phases(solution.milestones), Section("Certificate", verdict)]
+
+
+def _phases(milestones: dict[str, Any]) -> list[Section]:
+    if not milestones:
+        return []
+    rows = [["Phase", "Ends s", "Mass kg", "Thrust N", "Altitude m", "Climb m/s", "Level m/s", "Tilt deg"]]
+    rows += [
+        [name, *(f"{v:z.2f}" for v in values)] for name, *values in map(dict.values, milestones["phases"])
+    ]
+    views = [
+        (name, "never" if (time := milestones[key]) is None else f"{time:.1f} s")
+        for key, name in (
+            ("high_gate", "High gate, within 60 deg"),
+            ("approach_gate", "Approach gate, within 45 deg and 3 km"),
+        )
+    ]
+    return [
+        Section("At the end of each phase", rows),
+        Section("View onto the site, from its vertical", views),
+    ]

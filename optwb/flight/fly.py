@@ -19,7 +19,7 @@ from optwb.landing.flight_parts import Waypoint
 from optwb.landing.model import Model
 from optwb.landing.problem import Problem, require_problem
 from optwb.landing.trajectory import STATE
-from optwb.landing.variations import to_site
+from optwb.landing.variations import to_site, turning_at_once
 
 
 def fly(
@@ -92,7 +92,7 @@ def with_fixed_ends(problem: Problem) -> Problem:
         return problem
     from optwb.solvers.methods import solve
 
-    best = solve(problem).trajectory
+    best = solve(turning_at_once(problem)).trajectory
     ends = best.curve.values
     site = model.ground.below(ends[-1, -1, :3]) if problem.free_site else model.site
     fixed = to_site(model, site, model.nearest_angles(ends[0, 0, STATE]))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from optwb.flight.simulator import Simulator
-from optwb.flight.verdict import Outcome, judge
+from optwb.flight.verdict import OF_ATTITUDE, Outcome, judge
 from optwb.guidance import interface as at
 from optwb.guidance.flight_plan import Timing, first_seen, fixed_duration, make_plan
 from optwb.guidance.interface import CompiledLaw, PythonLaw
@@ -46,7 +46,9 @@ def choose_timing(simulator: Simulator, law: CompiledLaw | PythonLaw) -> Timing:
     def is_clean(timing: Timing) -> bool:
         """Of the rest, the best land and break a limit, the next run dry, and then nearness counts."""
         found = judge(nominal.model, nominal.run(stand_in, timing))
-        faults[timing] = (False, False, max(found.violations.values(), default=0.0))
+        # No choice of time mends how abruptly a law turns.
+        broken = [excess for name, excess in found.violations.items() if name not in OF_ATTITUDE]
+        faults[timing] = (False, False, max(broken, default=0.0))
         if found.outcome != Outcome.LANDED:
             wild = found.outcome != Outcome.OUT_OF_PROPELLANT
             faults[timing] = (True, wild, found.position_miss + 10.0 * found.velocity_miss)

@@ -11,17 +11,24 @@ from optwb.flight import loop
 from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_TIME
 from optwb.flight.simulator import Run
 from optwb.landing.frames import angle_between
-from optwb.landing.limits import state_excesses
+from optwb.landing.limits import gate_excesses, state_excesses, turning_excesses
 from optwb.landing.model import Model
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, length, unit
 
-_UNNOTICED = {
-    "min_altitude": 0.01,
-    "glide_slope": 0.1,
-    "max_speed": 0.01,
-    "max_tilt": 0.1,
-    "flight_time": 0.01,
+# For each limit, the excess that is not yet reported, and its unit.
+VIOLATIONS = {
+    "min_altitude": (0.01, "m"),
+    "glide_slope": (0.1, "m"),
+    "max_speed": (0.01, "m/s"),
+    "max_tilt": (0.1, "deg"),
+    "flight_time": (0.01, "s"),
+    "gate": (0.5, "m or m/s"),
+    "gate_tilt": (0.5, "deg"),
+    "max_turn_rate": (0.05, "deg/s"),
+    "max_angular_acceleration": (0.05, "deg/s^2"),
 }
+OF_ATTITUDE = ("gate_tilt", "max_turn_rate", "max_angular_acceleration")
+_TURNING_STEP = 1.0  # s, over which the turning of a held command is measured
 
 
 class Outcome(StrEnum):
@@ -133,5 +140,28 @@ def _violations(model: Model, rows: Array, site: Array) -> dict[str, float]:
         tilt = angle_between(lit[:, ROW_DIRECTION : ROW_DIRECTION + 3], model.ground.up(lit[:, :3]))
         worst["max_tilt"] = math.degrees(tilt.max(initial=0.0)) - limit
     time = float(rows[-1, ROW_TIME])
+    worst |= _mission_excesses(model, rows)
     worst["flight_time"] = max(model.time_range[0] - time, time - model.time_range[1])
-    return {name: excess for name, excess in worst.items() if excess > _UNNOTICED[name]}
+    return {name: excess for name, excess in worst.items() if excess > VIOLATIONS[name][0]}
+
+
+def _mission_excesses(model: Model, rows: Array) -> dict[str, float]:
+    """How near the flight came to each gate, at its best moment, and how fast its thrust turned."""
+    if len(rows) < 3 or not (model.problem.phases or model.problem.limits.turning):
+        return {}
+
+    def at(times: Array) -> tuple[Array, Array]:
+        columns = np.array([np.interp(times, rows[1:, ROW_TIME], column) for column in rows[1:].T]).T
+        return columns[:, :7], unit(columns[:, ROW_DIRECTION : ROW_DIRECTION + 3])
+
+    end, worst = rows[-1, ROW_TIME], {"gate": 0.0, "gate_tilt": 0.0}
+    passing = at(np.union1d(rows[:, ROW_TIME], np.linspace(0.0, end, 20_000)))
+    for phase in model.problem.phases:
+        excesses = gate_excesses(model, phase.gate, *passing)
+        tilt = excesses.pop("tilt_deg", np.zeros(len(passing[0])))
+        state = np.max([0.0 * tilt, *excesses.values()], axis=0)
+        worst["gate"] = max(worst["gate"], float(state.min()))
+        worst["gate_tilt"] = max(worst["gate_tilt"], float(tilt[state <= state.min() + 0.5].min()))
+    return worst | turning_excesses(
+        model, at(np.arange(rows[1, ROW_TIME], end, _TURNING_STEP))[1], _TURNING_STEP
+    )

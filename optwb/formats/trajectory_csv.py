@@ -28,6 +28,8 @@ def columns(problem: Problem, rows: Sample) -> dict[str, Array]:
     if rows.costates is not None and rows.hamiltonian is not None and rows.switching is not None:
         table.update(zip(COSTATE_COLUMNS, rows.costates.T, strict=True))
         table.update(hamiltonian=rows.hamiltonian, switching=rows.switching)
+    if problem.phases:
+        table["view_angle_deg"] = profile.view_angle_deg
     return table
 
 

@@ -77,7 +77,7 @@ def with_hamiltonian(model: Model, rows: Array) -> Array:
     """Trajectory rows that end with the costates, completed by H and the switching function."""
     control = rows[..., CONTROL].copy()
     control[..., 0], control[..., 1:] = (
-        np.clip(rows[..., THRUST], *model.thrust_range),
+        np.clip(rows[..., THRUST], *model.thrust_extent),
         unit(rows[..., DIRECTION]),
     )
     inputs = np.concatenate([rows[..., STATE], rows[..., COSTATES], control], axis=-1)

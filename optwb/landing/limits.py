@@ -1,11 +1,13 @@
-"""The limits on the state, in numbers."""
+"""A problem's limits, as numbers that say by how much a flight breaks them."""
 
 import math
 
 import numpy as np
 
+from optwb.landing.frames import angle_between
+from optwb.landing.mission_parts import Gate
 from optwb.landing.model import Model
-from optwb.numerics.arrays import Array
+from optwb.numerics.arrays import Array, unit
 
 
 def state_excesses(model: Model, states: Array, site: Array | None = None) -> dict[str, Array]:
@@ -27,3 +29,41 @@ def state_excesses(model: Model, states: Array, site: Array | None = None) -> di
     if limits.max_speed is not None:
         excesses["max_speed"] = np.linalg.norm(states[..., 3:6], axis=-1) - limits.max_speed
     return excesses
+
+
+def gate_excesses(model: Model, gate: Gate, states: Array, directions: Array) -> dict[str, Array]:
+    """How far rows of states and thrust directions are outside each bound of a gate: m, m/s or degrees."""
+    values = gate_values(model, states, directions)
+    return {
+        name: np.maximum(bounds[0] - values[name], values[name] - bounds[1])
+        for name, bounds in gate
+        if bounds
+    }
+
+
+def gate_values(model: Model, states: Array, directions: Array) -> dict[str, Array]:
+    """The quantities that a gate can bound, by its keys."""
+    position, velocity = states[..., :3], states[..., 3:6]
+    up = model.ground.up(position)
+    climb = np.sum(velocity * up, axis=-1)
+    return {
+        "altitude": model.ground.altitude(position),
+        "vertical_speed": climb,
+        "horizontal_speed": np.linalg.norm(velocity - climb[..., None] * up, axis=-1),
+        "tilt_deg": np.degrees(angle_between(directions, up)),
+    }
+
+
+def turning_excesses(model: Model, directions: Array, step: float) -> dict[str, float]:
+    """By how much unit vectors `step` seconds apart break each limit on turning, in deg/s and deg/s²."""
+    limits, turns = model.problem.limits, np.cross(directions[:-1], directions[1:])
+    rates = np.degrees(angle_between(directions[:-1], directions[1:])) / step
+    accelerations = np.linalg.norm(np.diff(rates[:, None] * unit(turns), axis=0), axis=1) / step
+    return {
+        name: float(values.max(initial=0.0)) - limit
+        for name, values, limit in (
+            ("max_turn_rate", rates, limits.max_turn_rate_deg),
+            ("max_angular_acceleration", accelerations, limits.max_angular_acceleration_deg),
+        )
+        if limit is not None
+    }

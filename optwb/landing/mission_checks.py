@@ -26,6 +26,9 @@ def check_mission(problem: "Problem") -> None:
         refuse("target.thrust_direction", "cannot be retrograde at rest")
     if problem.start.thrust_direction == "retrograde" and not (orbit or any(problem.start.velocity or ())):
         refuse("start.thrust_direction", "cannot be retrograde at rest")
+    round_and_free = problem.free_site and problem.body.gravity != "uniform"
+    if round_and_free and problem.target.thrust_direction not in (None, "up"):
+        refuse("target.thrust_direction", 'can only be "up" while the site is free')
     _check_air(problem)
 
 

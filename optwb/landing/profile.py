@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optwb.landing.frames import Ground, angle_between, east_north_up, latitude_longitude
+from optwb.landing.model import Model
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import Sample
 from optwb.numerics.arrays import Array, length, unit
@@ -69,6 +70,16 @@ class Profile:
             axes = east_north_up(np.radians(target.latitude_deg), np.radians(target.longitude_deg))
         distance = ground.radius * angle_between(position, axes[2])
         return np.asarray(distance[:, None] * unit(position @ axes[:2].T))
+
+    @property
+    def view_angle_deg(self) -> Array:
+        """Angle from the site's vertical to the vehicle; over 90, the site is under the horizon."""
+        position = self.rows.position
+        site = self.ground.below(position[-1]) if self.problem.free_site else Model(self.problem).site
+        away = position - site
+        return np.where(
+            np.any(np.abs(away) > 1e-3, axis=-1), np.degrees(angle_between(away, self.ground.up(site))), 0.0
+        )
 
     @property
     def pitch_yaw_deg(self) -> tuple[Array, Array]:

@@ -94,13 +94,18 @@ def leg_problem(
     return model.problem.replace(changes | place)
 
 
+def turning_at_once(problem: Problem) -> Problem:
+    """The problem without its limits on turning, and what rests on them."""
+    phases = [
+        phase.model_dump() | {"gate": phase.gate.model_dump() | {"tilt_deg": None}}
+        for phase in problem.phases
+    ]
+    keys = ["start.thrust_direction", "target.thrust_direction", "limits.max_turn_rate_deg"]
+    return problem.replace(dict.fromkeys([*keys, "limits.max_angular_acceleration_deg"]) | {"phases": phases})
+
+
 def plain(problem: Problem) -> Problem:
     """The problem in a vacuum, in one phase, with thrust that turns at once."""
     if not problem.extensions:
         return problem
-    turning = ["start.thrust_direction", "target.thrust_direction", "limits.max_turn_rate_deg"]
-    return problem.replace(
-        dict.fromkeys(
-            [*turning, "limits.max_angular_acceleration_deg", "phases", "aerodynamics", "atmosphere"]
-        )
-    )
+    return turning_at_once(problem).replace(dict.fromkeys(["phases", "aerodynamics", "atmosphere"]))

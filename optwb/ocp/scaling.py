@@ -70,6 +70,9 @@ def _phase_scales(
     point = np.concatenate([states, controls, [time], parameters])
     slopes = evaluate(equations.path_gradient, phase.points).reshape(len(phase.points), -1, len(point))
     path = np.median(np.linalg.norm(slopes * point, axis=2), axis=0)
+    # A square has no slope where it is small, so the room to the nearer bound counts too.
+    values, (lower, upper) = evaluate(equations.path, phase.points), equations.path_bounds
+    path = np.maximum(path, np.median(np.abs(np.minimum(values - lower, upper - values)), axis=0))
     path[equations.length_rows] = 1.0
     return PhaseScales(states, controls, time, _or_one(path))
 

@@ -22,7 +22,8 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
 
 def _solve(model: Model, guess: Trajectory | None) -> Solution:
     shot = shooting.shoot(model, guess)
-    if shot is None or not (shot.certificate.passed or shooting.breaks_state_limit(shot)):
+    settled = shot is not None and (shot.certificate.passed or shooting.breaks_state_limit(shot))
+    if not (settled or model.problem.extensions):
         shot, coarse = shooting.shoot_from_collocation(model, guess)
         guess = coarse or guess
     if shot is not None and shot.certificate.passed:

@@ -65,6 +65,10 @@ def solve(
     name = method_name(method)
     if polish and not METHODS[name].approximate:
         raise InputError(f"{name} gives an exact answer, so there is nothing to polish")
+    if problem.extensions and name not in ("auto", "collocation"):
+        raise InputError(
+            f"{name} cannot handle {' or '.join(problem.extensions)}. Use the method auto or collocation."
+        )
     arguments, settings = _arguments(name, options)
 
     began = time.perf_counter()

@@ -34,6 +34,8 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
 
 def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
     """An extremal near `guess`, a sketch, or one DT step. It takes no heed of limits on the state."""
+    if model.problem.extensions:
+        return None
     progress.report("Shooting")
     near_guess = from_trajectory(model, guess) if guess is not None and guess.has_costates else ()
     return (

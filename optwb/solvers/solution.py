@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from optwb.landing.milestones import phase_ends, view_gates
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.verdict import Certificate
@@ -73,6 +74,16 @@ class Solution:
         """Times at which the thrust jumps, s."""
         return self.trajectory.switch_times
 
+    @property
+    def milestones(self) -> dict[str, Any]:
+        """For a problem with phases: how each ends, and the times of the high and the approach gate."""
+        if not self.problem.phases:
+            return {}
+        return {
+            "phases": phase_ends(self.problem, self.trajectory),
+            **view_gates(self.problem, self.trajectory),
+        }
+
     def summary(self) -> dict[str, Any]:
         """The headline figures and the certificate, as JSON values."""
         return {
@@ -87,6 +98,7 @@ class Solution:
             "propellant": self.propellant,
             "switch_times": list(self.switch_times),
             "solve_seconds": self.solve_seconds,
+            **self.milestones,
             "evaluations": self.evaluations,
             "polished": self.unpolished is not None,
             "unpolished": self.unpolished and self.unpolished.summary(),

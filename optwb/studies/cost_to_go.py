@@ -82,6 +82,10 @@ def loss_along(
         raise InputError(f"points must be a whole number from 2 to {_MOST_POINTS}, not {points!r}")
     if problem.objective != "fuel":
         raise InputError("a cost-to-go curve needs a least-fuel optimum, and so vehicle.max_thrust")
+    if problem.phases or problem.limits.turning:
+        raise InputError(
+            "a cost-to-go curve needs a problem with no phases, late ignition or limits on turning"
+        )
     optimum, model = optimum or solve(problem), Model(problem)
     times, loss = np.linspace(0.0, trajectory.flight_time, points), np.full(points, np.nan)
     loss[0] = 0.0

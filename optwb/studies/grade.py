@@ -92,6 +92,8 @@ def grade_track(
         raise InputError(f"frame must be body or site, not {shown(frame)}")
     if isinstance(tolerance, bool) or not isinstance(tolerance, int | float) or not 0.0 < tolerance <= 1e3:
         raise InputError(f"tolerance must be a factor above 0 and at most 1000, not {shown(tolerance)}")
+    if problem.aerodynamics is not None:
+        raise InputError("grade checks a flight in a vacuum, and this problem has [aerodynamics]")
     model = Model(problem)
     if frame == "site" and problem.free_site and problem.start.orbit is not None:
         raise InputError("the site is free, so there is no site frame; give body-centred, body-fixed axes")

@@ -128,7 +128,11 @@ class PhysicsCheck:
             yield f"start-{name}", found, self.tolerance * allowed, units, f"from the problem's start {name}"
 
     def _engine(self) -> "_Findings":
-        (least, most), burned, room = self.model.thrust_range, -np.diff(self.mass), self.tolerance * _RELATIVE
+        (least, most), burned, room = (
+            self.model.thrust_extent,
+            -np.diff(self.mass),
+            self.tolerance * _RELATIVE,
+        )
         flow, allowed = self.step / self.exhaust, 2.0 * self._mass_error
         words = "less is burned than at the least thrust" if least else "of mass is gained"
         yield "least-flow", _worst_stretch(least * (1.0 - room) * flow - burned), allowed, "kg", words

@@ -12,6 +12,7 @@ from optwb.solvers.certificate.feasibility import (
     touched_other_limits,
     touched_state_limits,
 )
+from optwb.solvers.certificate.mission import phase_checks, pieces_by_phase, turning_checks
 from optwb.solvers.certificate.optimality import mesh_checks, pontryagin_checks
 from optwb.solvers.certificate.reflight import refly
 from optwb.solvers.certificate.verdict import Certificate, Check
@@ -26,19 +27,28 @@ def certify(
     """Fly the trajectory's control again, and test it for feasibility and local optimality.
 
     `mesh_change` is the change of the objective, in its own unit, between a solver's last two meshes.
-    It counts only for a flight that leans on a state limit, where the plain adjoint equations do not hold.
+    It counts only where the plain adjoint equations do not hold: on a state limit, or for a mission.
     """
     with np.errstate(all="ignore"):  # a wild control gives NaN, and NaN fails every check
         flight = refly(model, trajectory)
         on_state_limits = touched_state_limits(model, flight, EXACT)
         optimality: tuple[Check, ...] = ()
         basis = "none"
-        if trajectory.has_costates:
+        feasibility = (
+            *feasibility_checks(model, flight, tolerances),
+            *phase_checks(model, trajectory, flight, tolerances),
+            *turning_checks(model, trajectory, flight, tolerances),
+        )
+        parts = pieces_by_phase(trajectory)
+        if model.problem.extensions:
+            if trajectory.has_costates and mesh_change is not None and len(parts) == len(model.phases):
+                optimality, basis = mesh_checks(model, flight, mesh_change, parts), "mesh-convergence"
+        elif trajectory.has_costates:
             optimality, basis = pontryagin_checks(model, flight), "pontryagin"
             if on_state_limits and mesh_change is not None and not all(c.passed for c in optimality):
-                optimality, basis = mesh_checks(model, flight, mesh_change), "mesh-convergence"
+                optimality, basis = mesh_checks(model, flight, mesh_change, parts[:1]), "mesh-convergence"
         return Certificate(
-            feasibility=feasibility_checks(model, flight, tolerances),
+            feasibility=feasibility,
             optimality=optimality,
             basis=basis,
             objective_value=flight.objective_value,

@@ -8,9 +8,10 @@ import numpy as np
 from optwb.landing import hamiltonian as pontryagin
 from optwb.landing.forces import Form, Physics
 from optwb.landing.frames import angle_between
+from optwb.landing.mission_parts import Phase
 from optwb.landing.model import Model
 from optwb.landing.trajectory import COSTATES, STATE
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, Mask, length
 from optwb.numerics.kernels import Kernel
 from optwb.solvers.certificate.reflight import Reflight
 from optwb.solvers.certificate.verdict import Check
@@ -50,17 +51,40 @@ def pontryagin_checks(model: Model, flight: Reflight) -> tuple[Check, ...]:
     )
 
 
-def mesh_checks(model: Model, flight: Reflight, mesh_change: float) -> tuple[Check, ...]:
-    """For a flight on a state limit, where costates jump: mesh convergence, and the minimum principle.
+def mesh_checks(model: Model, flight: Reflight, mesh_change: float, parts: list[Mask]) -> tuple[Check, ...]:
+    """Where costates jump, on a state limit or at a gate: mesh convergence, and the minimum principle.
 
     The second is the share of the objective that, to first order, a better control could still save.
+    `parts` are the pieces of each phase.
     """
-    terms = _terms(model, flight, flight.stored[..., STATE], flight.stored[..., COSTATES])
-    saving = float(np.trapezoid(terms[..., _FLOWN] - terms[..., _LEAST], flight.times).sum())
+    saving = sum(_saving(model, flight, phase, part) for phase, part in zip(model.phases, parts, strict=True))
     return (
         Check("mesh_convergence", abs(mesh_change) / _objective_size(flight), MESH_TOLERANCE),
         Check("minimum_principle", abs(saving) / _objective_size(flight), CONDITION_TOLERANCE),
     )
+
+
+def _saving(model: Model, flight: Reflight, phase: Phase, part: Mask) -> float:
+    """The integral over one phase of how far H is above its least, among the controls that are free there."""
+    stored, times, thrust = flight.stored[part], flight.times[part], flight.thrust[part]
+    bounds = phase.thrust or model.thrust_range
+
+    def terms(level: Array) -> Array:
+        columns = [stored[..., STATE], stored[..., COSTATES], level[..., None], flight.direction[part]]
+        return _terms_kernel(model.form)(np.concatenate(columns, axis=-1), np.append(model.numbers, bounds))
+
+    flown = terms(thrust)
+    others = [
+        np.clip(factor * thrust + shift, *bounds)
+        for factor, shift in ((0, 0), (0.99, 0), (1.01, 0), (2, thrust.max()))
+    ]
+    gains = np.array([flown[..., _FLOWN] - terms(level)[..., _FLOWN] for level in others])
+    if phase.constant_thrust:
+        return max(float(np.trapezoid(gains, times).sum(axis=-1).max()), 0.0)
+    gain = np.maximum(gains.max(axis=0), 0.0)
+    if not (model.problem.limits.turning or phase.vertical):
+        gain = np.maximum(gain, flown[..., _FLOWN] - flown[..., _LEAST])
+    return float(np.trapezoid(gain, times).sum())
 
 
 def _objective_size(flight: Reflight) -> float:

@@ -48,7 +48,7 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     speed = float(np.abs(stored[..., VELOCITY]).max()) + 1.0
     ranges = np.repeat([speed * trajectory.flight_time, speed, start[6], np.inf], [3, 3, 1, 8])
     # The user reads the thrust held to the trajectory's range; the engine then holds it to its own.
-    held = np.clip(trajectory.thrust_range, *model.thrust_range)
+    held = np.clip(trajectory.thrust_range, *model.thrust_extent)
     flown = dormand_prince.fly(
         _rates_kernel(model.form).address,
         start,

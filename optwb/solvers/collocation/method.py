@@ -1,5 +1,8 @@
 """The `collocation` method: refine the mesh until the certificate passes."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
 from optwb import ocp
@@ -7,6 +10,7 @@ from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.statement import Elastic, state_landing
 from optwb.landing.trajectory import POSITION, Trajectory
+from optwb.landing.variations import turning_at_once
 from optwb.solvers.certificate.certify import EXACT, certify
 from optwb.solvers.collocation.conversion import to_trajectory
 from optwb.solvers.collocation.starts import first_widths, guesses
@@ -42,12 +46,12 @@ def solve(
         return certificate.passed
 
     failures = []
-    for start in guesses(model, guess):
+    for start in _starts(model, guess):
         try:
             ocp.solve(
                 state_landing(model, start),
                 tolerance=_tolerance(start) if tolerance is None else tolerance,
-                intervals=first_widths(start, intervals) if intervals > 0 else intervals,
+                intervals=first_widths(model, start, intervals) if intervals > 0 else intervals,
                 degree=degree,
                 max_meshes=max_meshes,
                 max_nodes=max_nodes,
@@ -74,13 +78,21 @@ def solve_once(
 ) -> ocp.Result:
     """The solution on an unrefined mesh, from the first start that converges."""
     failures = []
-    for start in guesses(model, guess):
-        statement, widths = state_landing(model, start, elastic), first_widths(start, intervals)
+    for start in guesses(model, guess) if elastic else _starts(model, guess):
+        statement, widths = state_landing(model, start, elastic), first_widths(model, start, intervals)
         try:
             return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=300)
         except NotConvergedError as error:
             failures.append(error)
     raise _gave_up(failures)
+
+
+def _starts(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
+    """With limits on turning, the optimum without them is the best start."""
+    if guess is None and model.problem.limits.turning:
+        with suppress(NotConvergedError):
+            guess = coarse(Model(turning_at_once(model.problem)))
+    return guesses(model, guess)
 
 
 def _tolerance(guess: Trajectory) -> float:

@@ -24,11 +24,13 @@ def guesses(model: Model, given: Trajectory | None) -> Iterator[Trajectory]:
             yield drawn.trajectory
 
 
-def first_widths(guess: Trajectory, intervals: int) -> list[float]:
+def first_widths(model: Model, guess: Trajectory, intervals: int) -> list[float]:
     """Relative widths of the first intervals: even, unless a long first coast would take most of them."""
+    if model.problem.limits.turning:  # the quick turns are at the ends of phases
+        return [2.0 ** min(index, intervals - 1 - index, 5) for index in range(intervals)]
     burning = guess.curve.values[:, :, THRUST].max(axis=1) > 1e-3 * guess.curve.values[:, :, THRUST].max()
     coast = float(guess.curve.breaks[np.argmax(burning)]) / guess.flight_time
     count = int(_COAST_SHARE * intervals)
-    if coast <= _COAST_SHARE or count == 0:
+    if coast <= _COAST_SHARE or count == 0 or len(model.phases) > 1:
         return [1.0] * intervals
     return [coast / count] * count + [(1.0 - coast) / (intervals - count)] * (intervals - count)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optwb.landing.approach import approach_axes
 from optwb.landing.durations import flight_time_bounds, middle_start
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array, length, unit
+from optwb.numerics.arrays import Array, length
 
 FINE, ROUGH = 1e-12, 1e-6  # integration tolerances, in natural units
 
@@ -33,7 +34,7 @@ class Space(ABC):
         self.speed = max(length(start[3:6] - model.end_velocity), 0.5 * gravity * self.time)
         self.distance = self.speed * self.time
         self.state_scales = np.repeat([self.distance, self.speed, start[6]], [3, 3, 1])
-        self.axes = _approach_axes(model, start)
+        self.axes = approach_axes(model)
         self.planar = _is_planar(model, start, self.axes[2])
         self.angle_unit = self.distance / model.ground.radius
         ranges = [np.array(bounds) / self.angle_unit for bounds in model.free_angles.values()]
@@ -83,15 +84,6 @@ class Space(ABC):
         angles = self.model.nearest_angles(guess.curve.values[0, 0, :7]) / self.angle_unit
         shared = np.append(angles, guess.flight_time / self.time)[: self._shared.shape[1]]
         return np.append(own, np.clip(shared, *self._shared))
-
-
-def _approach_axes(model: Model, start: Array) -> Array:
-    """Rows forward, up and left at the start."""
-    east, _, up = model.ground.axes(start[:3])
-    headings = [start[3:6]] + ([] if model.form.free_site else [model.end_position - start[:3]])
-    lefts = [np.cross(up, heading) for heading in headings]
-    left = unit(next((left for left in lefts if length(left) > 1e-6), np.cross(up, east)))
-    return np.array([np.cross(left, up), up, left])
 
 
 def _is_planar(model: Model, start: Array, normal: Array) -> bool:
