@@ -27,6 +27,8 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/flying.py
+	$(BIN)/python benchmarks/replanning.py
+	$(BIN)/python benchmarks/ignition.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -1,4 +1,4 @@
-"""Strohl's six starts: propellant with ignition at once and adaptive, beside the optimum. A Markdown table."""
+"""Strohl's six starts: propellant with ignition at once and adaptive, beside the optimum."""
 
 import optwb
 

@@ -1,4 +1,4 @@
-"""Time whole calls of `polynomial-search` that replan: from the state to the command. The aim is under 1 ms."""
+"""Time whole calls of `polynomial-search` that replan, from state to command. The aim is under 1 ms."""
 
 import itertools
 

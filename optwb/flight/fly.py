@@ -82,7 +82,7 @@ def _ignition(simulator: Simulator, run: Run) -> list[tuple[float, str]]:
 
 
 def with_fixed_ends(problem: Problem) -> Problem:
-    """The problem with a free site, free orbit angles and gates set to the optimum's, as mission design would.
+    """The problem with a free site, free orbit angles and gates set to the optimum's.
 
     Each gate becomes a waypoint, unless the problem has waypoints of its own.
     """
@@ -99,8 +99,8 @@ def with_fixed_ends(problem: Problem) -> Problem:
     axes, times = Model(fixed).site_axes, (0.0, *best.phase_times)[::-1][: gates + 1][::-1]
     waypoints = [
         Waypoint(
-            position=axes @ (best.at(end).position - site),
-            velocity=axes @ best.at(end).velocity,
+            position=tuple(axes @ (best.at(end).position - site)),
+            velocity=tuple(axes @ best.at(end).velocity),
             duration=end - begun if phase.coasts else None,
         )
         for phase, (begun, end) in zip(powered_phases(model), pairwise(times), strict=False)

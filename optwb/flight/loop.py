@@ -39,7 +39,7 @@ def fly_loop(
     log: Array,
     max_time: float,
 ) -> tuple[int, int, int]:
-    """Fly from `rows[0]`, and keep what the law saw in `log`. Returns the ending, the last row and the cycles."""
+    """Fly from `rows[0]`, and `log` what the law saw. Returns the ending, the last row and the cycles."""
     work, error, last, span = np.zeros(WORK_SHAPE), np.zeros(6), 0, 0.0
     for cycle in range(len(log)):
         now = rows[last]

@@ -17,7 +17,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_v
 
 
 class Bridge:
-    """A law behind a machine address. It reads `seen` and writes `answer`, which stays NaN if the law fails."""
+    """A law behind a machine address. It reads `seen` and writes `answer`, which stays NaN on failure."""
 
     def __init__(self, law: PythonLaw, seen: Array, answer: Array) -> None:
         self._law, self._seen, self._answer = law, seen, answer

@@ -52,8 +52,8 @@ class Simulator:
         self._steps = self._cycles * (point_mass.steps_in(1.001 * self.period, vehicle.thrust_lag))
         if self._steps > MAX_STEPS:
             raise InputError(
-                f"guidance.period: {self.period:g} s for up to {self._max_time:.0f} s is more than {MAX_STEPS:,} "
-                "steps; lengthen it, or shorten guidance.max_time"
+                f"guidance.period: {self.period:g} s for up to {self._max_time:.0f} s is more than "
+                f"{MAX_STEPS:,} steps; lengthen it, or shorten guidance.max_time"
             )
         limited = math.isfinite(model.thrust_range[1] + self.believed.thrust_range[1])
         self._plant = point_mass.Plant(

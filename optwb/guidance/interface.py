@@ -1,6 +1,6 @@
 """What a law sees and what it answers. SI units, in the working axes.
 
-A law is `law(state, target)`, and returns the thrust acceleration. A compiled one reads the same from one array.
+A law is `law(state, target)`, and returns the thrust acceleration. A compiled one reads one array.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from optwb.errors import InputError
 from optwb.guidance import sequencer
+from optwb.guidance.engine_estimate import EngineEstimate
 from optwb.guidance.flight_plan import guidance_period, ignition_time, make_plan
 from optwb.guidance.interface import State, Target
 from optwb.guidance.polynomial_command import Slew
@@ -52,6 +53,7 @@ class PolynomialSearch:
         self._aim, self._leg, self._begun, self._searched = 0, 0, 0.0, 0.0
         limit = model.problem.limits.max_angular_acceleration_deg
         self._slew = None if limit is None else Slew(math.radians(limit))
+        self._engine, self._gain = EngineEstimate(model.problem.vehicle.thrust_lag), 1.0
         self._shift = np.zeros(3)  # from the target that is asked for to the one that is kept
 
         legs = make_plan(model, guidance_period(model)).legs[0]
@@ -68,6 +70,7 @@ class PolynomialSearch:
                 raise InputError(f"polynomial-search cannot fly from this start: {_why(self._plan)}")
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
+        self._gain = self._engine.update(state)[0]
         if self._plan is None or target.number != self._aim:
             self._take(state, target)
         elif state.time - self._searched >= self._replan - 1e-9 and state.altitude > self._last_altitude:
@@ -78,7 +81,9 @@ class PolynomialSearch:
         # The command is held for a period, so it is that of the period's middle.
         left = max(self._left(state), 1e-6)
         wanted = self._wanted(state, 0.5 * min(state.period, left))
-        return wanted[0] if self._slew is None else self._slew(state, *wanted), left
+        command = (wanted[0] if self._slew is None else self._slew(state, *wanted)) / self._gain
+        self._engine.commanded(state, command)
+        return command, left
 
     def _left(self, state: State) -> float:
         return 0.0 if self._plan is None else self._begun + self._plan.flight_time - state.time
@@ -112,7 +117,10 @@ class PolynomialSearch:
     def _search(
         self, state: State, goal: Goal, pointing: Array | None, guess: tuple[float, float] | None = None
     ) -> Found:
-        self._searched, thrust_range = state.time, (state.min_thrust, state.max_thrust)
+        self._searched, thrust_range = (
+            state.time,
+            (self._gain * state.min_thrust, self._gain * state.max_thrust),
+        )
         now = np.concatenate([state.position, state.velocity, [state.mass]])
         leg = make_leg(self._model, goal, state.time, now, pointing, thrust_range, self._reserve)
         return search(leg, self._order, self._iterations, guess)

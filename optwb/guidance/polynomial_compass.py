@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optwb.guidance.polynomial_path import LIMITS, Leg, chebyshev_grid, evaluate, unscaled, workspace
-from optwb.numerics.arrays import Array
+from optwb.numerics.arrays import Array, Mask
 from optwb.numerics.cache import jit
 
 _FIRST_STEP, _WARM_STEP, _LEAST_STEP = 0.25, 1.0 / 64.0, 1e-4  # of the unit square
@@ -75,7 +75,7 @@ def _stage(
 @jit
 def _search(
     leg: Leg, x: float, y: float, step: float, nodes: Array, weights: Array, to_find: int, to_improve: int
-) -> tuple[float, float, float, Array, int]:
+) -> tuple[float, float, float, Mask, int]:
     excess, pushes = workspace(nodes)
     x, y, step, left, count = _stage(leg, _inside(x), _inside(y), step, nodes, weights, to_find, False)
     if left > 0.0:  # it may be a local minimum, which is no reason to refuse a site

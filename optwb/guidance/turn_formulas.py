@@ -1,6 +1,6 @@
 """The gravity turn on flat ground: constant thrust acceleration against the velocity, down to rest.
 
-`climb` is the sine of the flight-path angle. Strohl 2018, (3.23), with the sign of its constant term corrected.
+`climb` is the sine of the flight-path angle. Strohl 2018, (3.23), with its constant's sign corrected.
 """
 
 import math

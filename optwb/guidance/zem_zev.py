@@ -1,4 +1,4 @@
-"""`zem-zev`, also known as CTVG and algebraically the same as `e-guidance`; and `sliding`, which adds to it."""
+"""`zem-zev`, or CTVG, which is algebraically `e-guidance`; and `sliding`, which adds to it."""
 
 from typing import Annotated, Any
 

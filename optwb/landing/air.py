@@ -39,7 +39,7 @@ def air_force(
 ) -> Symbolic:
     """Drag and lift in the standard atmosphere, N. `airspeed` is the velocity relative to the air.
 
-    Lift acts in the vertical plane of that velocity. With the engine lit, the angle of attack is 90 degrees for
+    Lift acts in the vertical plane of that velocity. With the engine lit, the angle of attack is 90° for
     thrust straight against it, and less as the thrust leans toward the lift (Strohl 2018, 3.2.5).
     """
     speed = ca.sqrt(ca.sumsqr(airspeed) + 1e-4)

@@ -20,7 +20,7 @@ def approach_axes(model: Model) -> Array:
 
 
 def components(pitch: Symbolic, yaw: Symbolic, maths: ModuleType) -> list[Symbolic]:
-    """A unit vector's parts forward, up and left. Pitch is forward from up, and yaw is to the left; radians."""
+    """A unit vector's parts forward, up and left. Pitch is forward from up, and yaw to the left; rad."""
     return [maths.cos(yaw) * maths.sin(pitch), maths.cos(yaw) * maths.cos(pitch), maths.sin(yaw)]
 
 

@@ -95,6 +95,9 @@ class Guidance(Table):
     retargets: Annotated[tuple[Retarget, ...], Field(max_length=100)] = ()
     options: Annotated[dict[str, dict[str, Any]], Read(_options)] = Field(default_factory=dict)  # by law
 
+    def __hash__(self) -> int:
+        return hash(tuple(value for key, value in self if key != "options"))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.time_to_go_factor is not None and self.time_to_go not in STRATEGIES:

@@ -65,7 +65,7 @@ class Physics:
         return -self.numbers[MU] / (squared * ca.sqrt(squared)) * pull
 
     def free_acceleration(self, position: Symbolic, velocity: Symbolic) -> Symbolic:
-        """Acceleration in a vacuum with the engine off, m/s²: gravity, and the Coriolis and centrifugal terms.
+        """Acceleration in a vacuum with the engine off, m/s²: gravity, Coriolis and centrifugal terms.
 
         On flat ground, surface gravity is taken to include the centrifugal term of the site itself.
         """

@@ -32,7 +32,7 @@ def phase_ends(problem: Problem, trajectory: Trajectory) -> list[dict[str, Any]]
 
 
 def view_gates(problem: Problem, trajectory: Trajectory) -> dict[str, float | None]:
-    """The first time at which the site is seen steeply enough for navigation, and then for hazard detection."""
+    """When the site is first seen steeply enough for navigation, and then for hazard detection."""
     profile = Profile(problem, trajectory.at(np.linspace(0.0, trajectory.flight_time, _SAMPLES)))
     gates = {}
     for name, (angle, altitude) in _VIEWS.items():

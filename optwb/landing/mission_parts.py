@@ -115,7 +115,8 @@ class Aerodynamics(Table):
             if table is not None and [len(row) for row in table] != [columns] * rows:
                 refuse(
                     f"aerodynamics.{key}",
-                    f"needs {rows} row(s), one for each mach, of {columns} value(s), one for each angle_of_attack_deg",
+                    f"needs {rows} row(s), one for each mach, of {columns} value(s), "
+                    "one for each angle_of_attack_deg",
                 )
         if (self.angle_of_attack_deg is None) != (self.glide_angle_deg is None):
             refuse("aerodynamics.glide_angle_deg", "and angle_of_attack_deg must be given together")

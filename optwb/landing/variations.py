@@ -48,7 +48,7 @@ def site_of(model: Model, retarget: Retarget) -> Array:
         latitude, longitude = math.radians(retarget.latitude_deg), math.radians(retarget.longitude_deg)
         level = math.cos(latitude)
         up = np.array([level * math.cos(longitude), level * math.sin(longitude), math.sin(latitude)])
-        return model.ground.radius * up
+        return np.asarray(model.ground.radius * up)
     offset = np.array([retarget.east or 0.0, retarget.north or 0.0, 0.0]) @ model.site_axes
     if model.ground.flat:
         return np.asarray(offset)

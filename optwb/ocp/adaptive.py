@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence, Sized
+from contextlib import suppress
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -152,13 +153,14 @@ class _Search:
         guess = self.iterate.on(meshes)
         barrier = float(np.clip(1e-3 * self.error, 1e-9, 1e-6))
         warm = replace(self._settings, tolerance=_LATER_TOLERANCE, barrier=barrier, warm=True)
-        try:
-            quick = replace(warm, max_iterations=min(warm.max_iterations, 100))
-            self._accept(collocate(self._equations, guess, self._scales, quick))
-        except NotConvergedError:
-            # A small barrier leaves IPOPT little room if the new mesh moves the optimum far.
-            patient = replace(self._settings, barrier=1e-4, warm=True)
-            self._accept(collocate(self._equations, guess, self._scales, patient))
+        quick = replace(warm, max_iterations=min(warm.max_iterations, 100))
+        # In an arc that collapses, only the barrier holds the controls, so it may not fall as far.
+        for settings in (quick, replace(quick, tolerance=10.0 * _FIRST_TOLERANCE)):
+            with suppress(NotConvergedError):
+                return self._accept(collocate(self._equations, guess, self._scales, settings))
+        # A small barrier leaves IPOPT little room if the new mesh moves the optimum far.
+        patient = replace(self._settings, barrier=1e-4, warm=True)
+        return self._accept(collocate(self._equations, guess, self._scales, patient))
 
     def result(self) -> Result:
         """The latest solution, by name."""

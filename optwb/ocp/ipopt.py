@@ -81,6 +81,7 @@ def _ipopt_options(settings: Settings) -> dict[str, float | str]:
     }
     if settings.warm:
         options["warm_start_init_point"] = "yes"
+        options["theta_max_fact"] = 2.0  # a step that strays far from feasible loses the warm start
         for push in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"):
             options[f"warm_start_{push}"] = min(1e-3, 10.0 * settings.barrier)
     return options

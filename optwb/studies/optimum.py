@@ -10,7 +10,8 @@ def yardstick(problem: Problem, retargets: int | None = None) -> Problem:
     """The problem whose optimum burns least from the same start, with the true vehicle, to the last target.
 
     `retargets` is how many of them took place; by default all. With unlimited thrust, least fuel has no
-    optimum, and the objective stays least energy. A law that may light its engine late is measured against an optimum that may.
+    optimum, and the objective stays least energy. A law that may light its engine late is measured
+    against an optimum that may.
     """
     if done := problem.guidance.retargets[:retargets]:
         model = Model(problem)

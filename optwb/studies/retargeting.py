@@ -45,7 +45,7 @@ def optimality(problem: Problem) -> Optimality:
 
 
 def diverted(problem: Problem, east: float, north: float, altitude: float | None = None) -> Problem:
-    """`problem` with its site moved by metres. With an `altitude`, it starts where its polynomial sinks to that."""
+    """`problem` with its site moved by metres. With an `altitude`, from where its polynomial sinks to it."""
     found, model = _planned(problem), Model(problem)
     if altitude is not None and altitude != found.leg.position[2]:
         problem = _sunk_to(model, found, altitude)

@@ -24,9 +24,9 @@ def interrupt(message):
     except BaseException:
         pass
 
-def solve(*arguments, real=methods.solve):
+def solve(*arguments, real=methods.solve, **options):
     with progress.listening(interrupt):
-        return real(*arguments)
+        return real(*arguments, **options)
 
 methods.solve = solve
 sys.exit(main(sys.argv[1:]))

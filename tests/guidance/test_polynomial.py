@@ -5,7 +5,7 @@ import pytest
 
 import optwb
 from optwb.errors import InputError
-from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST
+from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_TIME
 from optwb.guidance import polynomial
 from optwb.guidance.polynomial_leg import make_goal, make_leg
 from optwb.guidance.polynomial_path import chebyshev_grid, evaluate, motion, unscaled, workspace
@@ -74,7 +74,9 @@ def test_a_divert_lands_inside_every_limit(nominal, east, north, altitude):
     rows = flight._rows[1:]
     assert rows[-1, :6] == pytest.approx([east, north, 30, 0, 0, -1.5], abs=0.05)
     assert flight.final_mass > 790
-    assert flight.touchdown_tilt_deg < 0.5
+    before, last = rows[-3:-1, ROW_DIRECTION : ROW_DIRECTION + 3]  # each is that of its cycle's middle
+    ahead = (rows[-1, ROW_TIME] - rows[-2, ROW_TIME]) / 0.1 + 0.5
+    assert math.degrees(np.linalg.norm((last + ahead * (last - before))[:2])) < 0.5
     assert rows[:, ROW_LAST_THRUST].min() >= 1000
     assert rows[:, ROW_LAST_THRUST].max() <= 2320
     assert angular_accelerations(rows[:, ROW_DIRECTION : ROW_DIRECTION + 3], 0.1).max() <= 0.05 * 1.0001

@@ -1,5 +1,4 @@
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -111,7 +110,7 @@ def test_the_certificate_fails_what_the_mission_forbids(gated, changes, failure)
 
 def test_the_certificate_sees_thrust_that_a_phase_leaves_unused(gated):
     held = optwb.solve(PHOENIX.replace({"phases": [GATED[0] | {"thrust": [176, 3000]}, {}]})).trajectory
-    certificate = certify(Model(gated.problem), replace(held), mesh_change=0.0)
+    certificate = certify(Model(gated.problem), held, mesh_change=0.0)
     assert [check.name for check in certificate.failures] == ["minimum_principle"]
 
 
@@ -119,7 +118,7 @@ def test_a_law_aims_at_each_gate_and_is_told_what_it_broke(gated):
     flight = optwb.fly(gated.problem, "primer")
     assert (flight.outcome, flight.violations) == ("landed", {})
     assert 0 < gated.final_mass - flight.final_mass < 1
-    direct = {"guidance.waypoints": [{"position": [0, 900, 900], "velocity": [0, -80, -40]}]}
+    direct = {"guidance.waypoints": [{"position": [0, 100, 100], "velocity": [0, -15, -8]}]}
     assert "gate" in optwb.fly(gated.problem.replace(direct), "zem-zev").violations
 
 

@@ -20,7 +20,7 @@ from optwb.numerics.arrays import Symbolic
 # Violations allowed between nodes, in each margin's unit: under a third of what a certificate allows.
 _BETWEEN_NODES = {"min_altitude": 3e-3, "glide_slope": 3e-3, "max_speed": 3e-4}
 _TILT_BETWEEN_NODES = math.radians(3e-3)
-_STATES = {"position": POSITION, "velocity": VELOCITY, "mass": MASS}
+_STATES: dict[str, slice | int] = {"position": POSITION, "velocity": VELOCITY, "mass": MASS}
 
 
 class _Stated(NamedTuple):

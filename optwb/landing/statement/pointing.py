@@ -64,7 +64,7 @@ def direction_of(model: Model, angles: Symbolic) -> Symbolic:
 
 
 def hold_parallel(problem: ocp.Problem, name: str, vector: Symbolic, axis: Symbolic, near: Array) -> None:
-    """Leave `vector` no part across the unit vector `axis`, which is about `near`: two equations, not three."""
+    """Leave `vector` no part across the unit vector `axis`, which is about `near`: in two equations."""
     sideways = np.linalg.svd(near[None])[2][1:]
     problem.constrain(name, ca.mtimes(ca.DM(sideways), vector - ca.dot(vector, axis) * axis), equals=0.0)
 

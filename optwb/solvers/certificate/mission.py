@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def phase_checks(
     phases, parts = model.problem.phases, pieces_by_phase(trajectory)
     if len(model.phases) != len(parts):
         return [Check("phase_count_error", abs(len(parts) - len(model.phases)), 0.0)]
-    excesses = defaultdict(list)
+    excesses: dict[str, list[Any]] = defaultdict(list)
     for phase, part in zip(phases, parts, strict=False):
         times, states, thrust, direction = (
             a[part] for a in (flight.times, flight.states, flight.thrust, flight.direction)
