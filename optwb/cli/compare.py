@@ -13,7 +13,6 @@ from optwb.cli.options import (
     SeedOption,
     SetOption,
     load_problem,
-    require_three_dof,
 )
 from optwb.cli.output import Report, Section
 from optwb.cli.waiting import waiting
@@ -28,6 +27,14 @@ _COLUMNS = {
     "touchdown_speed": ("Speed m/s", ".2g"),
     "touchdown_tilt_deg": ("Tilt deg", ".0f"),
     "engine_switches": ("Switches", ""),
+}
+_RIGID_COLUMNS = {
+    "rank": ("Rank", ""),
+    "outcome_3dof": ("3-DOF", ""),
+    "excess_propellant_3dof": ("Excess kg", ".3f"),
+    "outcome": ("6-DOF", ""),
+    **{key: _COLUMNS[key] for key in ("excess_propellant", "position_miss", "touchdown_tilt_deg")},
+    "touchdown_rate_deg": ("Rate deg/s", ".1f"),
 }
 
 
@@ -53,7 +60,6 @@ def compare_command(
 
     With --out, write compare.csv and compare.png, and with --cost-to-go also cost-to-go.csv and .png.
     """
-    require_three_dof(dof)
     with waiting(context.obj):
         problem = load_problem(name_or_path, overrides)
         if cost_to_go and problem.vehicle.max_thrust is None:
@@ -64,7 +70,7 @@ def compare_command(
 
         if out is not None:
             check_comparison_folder(out, with_curves=cost_to_go)
-        comparison = compare(problem, law or None, seed=seed or 0)
+        comparison = compare(problem, law or None, seed=seed or 0, dof=dof)
         curves = comparison.cost_to_go() if cost_to_go else None
 
     summary = comparison.summary()
@@ -80,10 +86,11 @@ def compare_command(
 
 
 def _describe(summary: dict[str, Any]) -> list[Section]:
-    rows, notes = [["Law", *(heading for heading, _ in _COLUMNS.values()), "Call"]], []
+    columns = _RIGID_COLUMNS if summary["laws"][0]["dof"] == 6 else _COLUMNS
+    rows, notes = [["Law", *(heading for heading, _ in columns.values()), "Call"]], []
     for row in summary["laws"]:
         marked = row | {"outcome": row["outcome"] + "*" * bool(row["rank"] and row["violations"])}
-        cells = [_cell(marked[key], spec) for key, (_, spec) in _COLUMNS.items()]
+        cells = [_cell(marked[key], spec) for key, (_, spec) in columns.items()]
         rows.append([row["law"], *cells, call_time(row)])
         broken = row["violations"] and f"{'* ' * bool(row['rank'])}breaks {broken_limits(row)}"
         notes += [(row["law"], text) for text in (row["message"], broken) if text]

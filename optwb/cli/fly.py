@@ -13,7 +13,6 @@ from optwb.cli.options import (
     SetOption,
     assignments,
     load_problem,
-    require_three_dof,
 )
 from optwb.cli.output import Report, Section, note
 from optwb.cli.waiting import waiting
@@ -42,14 +41,13 @@ def fly_command(
 ) -> Report:
     """Fly a guidance law in closed loop.
 
-    With --out, write trajectory.csv and trajectory.png.
+    With --out, write trajectory.csv and trajectory.png; with --dof 6, also attitude.csv and attitude.png.
     """
-    require_three_dof(dof)
     if step is not None and out is None:
         raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
     seconds = 1.0 if step is None else step
     options = assignments("--option", option)
-    for name in options.keys() & {"problem", "law", "seed", "time_to_go"}:
+    for name in options.keys() & {"problem", "law", "seed", "time_to_go", "dof"}:
         raise InputError(f"--option: {name} is not an option of a law")
 
     with waiting(context.obj):
@@ -57,13 +55,20 @@ def fly_command(
 
         from optwb import progress
         from optwb.flight.fly import fly
-        from optwb.formats.results import PICTURE, REFERENCE, check_request, save
+        from optwb.formats.results import (
+            ATTITUDE_CSV,
+            ATTITUDE_PICTURE,
+            PICTURE,
+            REFERENCE,
+            check_request,
+            save,
+        )
         from optwb.studies.excess import excess, quick_optimum
 
         if out is not None:
             check_request(out, step=seconds, plot=not no_plot)
         progress.report(f"Flying {law}")
-        flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, **options)
+        flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, dof=dof, **options)
         optimum = quick_optimum(problem, flight) if flight.landed else None
 
     summary = flight.summary() | excess(flight, optimum)
@@ -71,7 +76,7 @@ def fly_command(
     if out is not None:
         files = [str(path) for path in save(flight, out, step=seconds, plot=not no_plot)]
         sections.append(Section("Files", [(file,) for file in files]))
-        for path in (out / REFERENCE, out / PICTURE):
+        for path in (out / name for name in (REFERENCE, PICTURE, ATTITUDE_CSV, ATTITUDE_PICTURE)):
             if str(path) not in files and path.exists():
                 note(f"{path} is from an earlier run")
     return Report({**summary, "files": files}, sections)
@@ -116,4 +121,7 @@ def _describe(row: dict[str, Any], objective: str | None) -> Section:
         ("Engine switches", str(row["engine_switches"])),
         ("Guidance call", call_time(row)),
     ]
-    return Section(row["problem"], lines)
+    if row["touchdown_rate_deg"] is not None:
+        lines.insert(-3, ("Body rate", f"{row['touchdown_rate_deg']:.2g} deg/s at the end"))
+    lines += [(f"{event['time']:.1f} s", event["name"]) for event in row["events"]]
+    return Section(row["problem"], lines + [("Note", text) for text in row["notes"]])

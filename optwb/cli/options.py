@@ -21,7 +21,9 @@ def _folder(text: str) -> Path:
 ProblemArgument = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A TOML file, or a name from optwb list.", show_default=False)
 ]
-DofOption = Annotated[int, typer.Option("--dof", metavar="N", help="Degrees of freedom; only 3.")]
+DofOption = Annotated[
+    int, typer.Option("--dof", metavar="N", help="Degrees of freedom: 3, or 6 with a rigid body.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 OutOption = Annotated[
     Path | None,
@@ -41,12 +43,6 @@ def load_problem(name_or_path: str, overrides: list[str] | None) -> "Problem":
     from optwb.landing.problem_file import load
 
     return load(name_or_path, assignments("--set", overrides))
-
-
-def require_three_dof(dof: int) -> None:
-    """Refuse a --dof that there is no simulator for."""
-    if dof != 3:
-        raise InputError(f"--dof must be 3, not {dof}: the simulator flies a point mass")
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, Any]:

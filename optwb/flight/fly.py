@@ -11,7 +11,7 @@ from optwb.flight.point_mass import ROW_LAST_THRUST, ROW_SIZE, ROW_TIME
 from optwb.flight.python_law import describe
 from optwb.flight.rehearsal import choose_timing
 from optwb.flight.result import Flight
-from optwb.flight.simulator import Run, Simulator
+from optwb.flight.simulator import Run, Simulator, require_dof
 from optwb.flight.verdict import judge
 from optwb.guidance.flight_plan import Timing, fixed_duration, ignition_time, powered_phases
 from optwb.guidance.laws import Law, find_law
@@ -23,23 +23,35 @@ from optwb.landing.variations import to_site, turning_at_once
 
 
 def fly(
-    problem: Problem, law: Any, *, time_to_go: float | str | None = None, seed: int = 0, **options: Any
+    problem: Problem,
+    law: Any,
+    *,
+    time_to_go: float | str | None = None,
+    seed: int = 0,
+    dof: int = 3,
+    **options: Any,
 ) -> Flight:
     """Fly `law` in closed loop: a built-in name, `"file.py:Name"`, or your own function or class.
 
-    `time_to_go` overrides the problem's, `seed` draws the navigation noise, and `options` go to the law.
-    A flight that does not land is a result, not an error.
+    `time_to_go` overrides the problem's, `seed` draws the noise, and `options` go to the law.
+    With `dof=6` the vehicle is the problem's rigid body. A flight that does not land is a result, not an error.
     """
     require_problem(problem, "fly")
-    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    require_seed(seed)
+    require_dof(problem, dof)
     if time_to_go is not None:
         problem = problem.replace({"guidance.time_to_go": time_to_go})
     found = find_law(law, problem.guidance.options, options)
-    simulator = Simulator(with_fixed_ends(problem))
+    simulator = Simulator(with_fixed_ends(problem), dof)
     if isinstance(time_to_go, str) and getattr(found.make(simulator.believed), "keeps_time", False):
         raise InputError(f"{found.name} works out its own time-to-go, so it takes no strategy for it")
     return fly_on(simulator, found, seed=seed, anywhere=problem.free_site)
+
+
+def require_seed(seed: object) -> None:
+    """Raise InputError for anything but a whole number from 0 up."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
 
 
 def fly_on(
@@ -66,12 +78,14 @@ def fly_on(
         law=law.name,
         time_to_go=how,
         call_seconds=run.call_seconds,
-        seed=seed,
+        seed=int(seed),
         events=(*_ignition(simulator, run), *run.events),
         notes=run.notes,
         retargets=run.retargets,
         site=run.site,
+        dof=simulator.dof,
         _rows=run.rows.copy(),
+        _firings=run.firings,
     )
 
 

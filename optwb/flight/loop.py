@@ -5,23 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optwb.flight.point_mass import CONTACT, EMPTY, ROW_TIME, WORK_SHAPE, Plant, advance
+from optwb.flight.point_mass import FLYING, ROW_TIME, WORK_SHAPE, Plant, advance
+from optwb.flight.rigid import stepping
 from optwb.guidance import interface as at
 from optwb.guidance import sequencer
-from optwb.guidance.sequencer import Plan, guide
+from optwb.guidance.sequencer import Plan, guide, vertical
 from optwb.numerics.arrays import Array
 from optwb.numerics.cache import jit
 from optwb.numerics.kernels import call
 from optwb.numerics.vectors import read
 
 # How a flight ends.
-ON_GROUND, OUT_OF_PROPELLANT, ON_TIME, LAW_FAILED, TIMED_OUT = range(5)
+ON_GROUND, OUT_OF_PROPELLANT, ON_TIME, LAW_FAILED, TIMED_OUT, TUMBLED = range(6)
+_ENDINGS = (ON_TIME, ON_GROUND, OUT_OF_PROPELLANT, TUMBLED)  # for each event of `point_mass`
 
 
 class Sensors(NamedTuple):
     """What stands between the truth and the estimate."""
 
-    noise: Array  # (cycles, 6): errors of the measured position and velocity; no rows for none
+    noise: Array  # (cycles, 6): errors of position and velocity, in standard deviations; no rows for none
+    spread: Array  # those deviations on the ground
+    spread_slope: Array  # and their rise with altitude
     filter: float  # weight of the propagated estimate against the measurement
     mass_error: float
 
@@ -30,6 +34,7 @@ class Sensors(NamedTuple):
 def fly_loop(
     plan: Plan,
     plant: Plant,
+    body: stepping.Rigid | None,
     sensors: Sensors,
     memory: Array,
     law_memory: Array,
@@ -41,16 +46,20 @@ def fly_loop(
 ) -> tuple[int, int, int]:
     """Fly from `rows[0]`, and `log` what the law saw. Returns the ending, the last row and the cycles."""
     work, error, last, span = np.zeros(WORK_SHAPE), np.zeros(6), 0, 0.0
+    now = np.empty(ROW_TIME + 1)
     for cycle in range(len(log)):
-        now = rows[last]
+        for i in range(len(now)):
+            now[i] = rows[last, i]
         if now[ROW_TIME] >= max_time:
             return TIMED_OUT, last, cycle
         if len(sensors.noise):
             # The estimate is carried by a true accelerometer, so only its error need be followed.
             kept = sensors.filter if cycle else 0.0
+            altitude = max(vertical(read(now, 0), plant.ground_radius)[1], 0.0)
             for i in range(6):
                 drift = span * error[i + 3] if i < 3 else 0.0
-                error[i] = kept * (error[i] + drift) + (1.0 - kept) * sensors.noise[cycle, i]
+                spread = max(sensors.spread[i] + sensors.spread_slope[i] * altitude, 0.0)
+                error[i] = kept * (error[i] + drift) + (1.0 - kept) * spread * sensors.noise[cycle, i]
         for i in range(6):
             seen[i] = now[i] + error[i]
         seen[at.MASS], seen[at.TIME] = now[6] + sensors.mass_error, now[ROW_TIME]
@@ -59,16 +68,13 @@ def fly_loop(
             log[cycle, i] = seen[i]
         if following == sequencer.LAW_FAILED:
             return LAW_FAILED, last, cycle + 1
-        span = max(span, 1e-6)
-        last, event = advance(
-            plant, rows, last, memory[sequencer.THRUST], read(memory, sequencer.DIRECTION), span, work
-        )
-        if event == CONTACT or event == EMPTY or following == sequencer.ARRIVED:
-            return (
-                ON_GROUND if event == CONTACT else OUT_OF_PROPELLANT if event == EMPTY else ON_TIME,
-                last,
-                cycle + 1,
-            )
+        span, thrust, along = max(span, 1e-6), memory[sequencer.THRUST], read(memory, sequencer.DIRECTION)
+        if body is None:  # Numba compiles only the branch that it needs
+            last, event = advance(plant, rows, last, thrust, along, span, work)
+        else:
+            last, event = stepping.advance(plant, body, rows, last, thrust, along, span)
+        if event != FLYING or following == sequencer.ARRIVED:
+            return _ENDINGS[event], last, cycle + 1
         _sense(plan, now, rows[last], seen, work)
     return TIMED_OUT, last, len(log)
 

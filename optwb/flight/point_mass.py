@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from optwb.guidance.sequencer import vertical
-from optwb.landing.forces import Form, Physics
+from optwb.landing.forces import WIND, Form, Physics
 from optwb.numerics.arrays import Array
 from optwb.numerics.cache import jit
 from optwb.numerics.kernels import Kernel, call
@@ -16,10 +16,12 @@ from optwb.numerics.vectors import Vector, dot, read, write
 # Columns of a recorded step: the state and the time at its end, its thrust at both ends, and its direction.
 ROW_TIME, ROW_FIRST_THRUST, ROW_LAST_THRUST, ROW_DIRECTION, ROW_SIZE = 7, 8, 9, 10, 13
 # Why a flight cannot go on.
-FLYING, CONTACT, EMPTY = range(3)
+FLYING, CONTACT, EMPTY, TUMBLING = range(4)
 WORK_SHAPE = (7, 11)
+WIND_RATE = 40  # Hz
 
 _LONGEST_STEP = 0.5  # s
+_WIND = WIND.start
 _MOST_STEPS = 20  # in a cycle, for the sake of the lag
 
 
@@ -35,6 +37,7 @@ class Plant(NamedTuple):
     least_thrust: float
     most_thrust: float
     lag: float  # time constant of the thrust's magnitude
+    wind: Array  # `WIND_RATE` rows a second; none if it is steady
 
 
 @cache
@@ -56,35 +59,55 @@ def advance(
     plant: Plant, rows: Array, last: int, thrust: float, along: Vector, span: float, work: Array
 ) -> tuple[int, int]:
     """Fly on from `rows[last]` under a command. Returns the new last row, and whether the flight goes on."""
-    wanted = min(max(plant.thrust_gain * thrust, plant.least_thrust), plant.most_thrust) if thrust else 0.0
-    steps = steps_in(span, plant.lag)
+    wanted, steps = true_thrust(plant, thrust), steps_in(span, plant.lag)
     for _ in range(steps):
         before, after, step = rows[last], rows[last + 1], span / steps
         last += 1
+        blow(plant, before[ROW_TIME], step)
         _step(plant, before, after, wanted, along, step, work)
         first_climb, last_climb = _climb(plant, before), _climb(plant, after)
-        if first_climb < 0.0 < last_climb and _event(plant, after) == FLYING:
+        if first_climb < 0.0 < last_climb and event_at(plant, after) == FLYING:
             # The lowest point lies inside the step, and may graze the ground.
             lowest = step * first_climb / (first_climb - last_climb)
             _step(plant, before, after, wanted, along, lowest, work)
-            step = step if _event(plant, after) == FLYING else lowest
+            step = step if event_at(plant, after) == FLYING else lowest
             _step(plant, before, after, wanted, along, step, work)
-        event = _event(plant, after)
+        event = event_at(plant, after)
         if event != FLYING:
             early = 0.0
             while step - early > 1e-9:
                 _step(plant, before, after, wanted, along, 0.5 * (early + step), work)
-                if _event(plant, after) == FLYING:
+                if event_at(plant, after) == FLYING:
                     early = 0.5 * (early + step)
                 else:
-                    step, event = 0.5 * (early + step), _event(plant, after)
+                    step, event = 0.5 * (early + step), event_at(plant, after)
             _step(plant, before, after, wanted, along, step, work)
             return last, event
     return last, FLYING
 
 
 @jit
-def _event(plant: Plant, row: Array) -> int:
+def true_thrust(plant: Plant, thrust: float) -> float:
+    """What the engine settles to under a command."""
+    return min(max(plant.thrust_gain * thrust, plant.least_thrust), plant.most_thrust) if thrust else 0.0
+
+
+@jit
+def blow(plant: Plant, time: float, step: float) -> None:
+    """Set the wind to its mean over a step."""
+    first = int(time * WIND_RATE + 1e-6)
+    stop = min(max(int((time + step) * WIND_RATE + 1e-6), first + 1), len(plant.wind))
+    if first < stop:
+        for i in range(3):
+            total = 0.0
+            for row in range(first, stop):
+                total += plant.wind[row, i]
+            plant.numbers[_WIND + i] = total / (stop - first)
+
+
+@jit
+def event_at(plant: Plant, row: Array) -> int:
+    """Whether a state is under the ground, or out of propellant."""
     if vertical(read(row, 0), plant.ground_radius)[1] < plant.ground_altitude - 1e-9:
         return CONTACT
     return EMPTY if row[6] < plant.least_mass else FLYING

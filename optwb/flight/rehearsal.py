@@ -1,4 +1,4 @@
-"""Choose the time-to-go before the flight, by rehearsing on the nominal vehicle with perfect navigation."""
+"""Choose the time-to-go before the flight, by rehearsing on the nominal point mass with perfect navigation."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -39,7 +39,8 @@ def choose_timing(simulator: Simulator, law: CompiledLaw | PythonLaw) -> Timing:
     if all_fixed or getattr(law, "keeps_time", False):
         return Timing("energy", guard=bool(guidance.ground_guard))
     calm = {"navigation": Navigation(), "guidance": guidance.model_copy(update={"nominal": Nominal()})}
-    nominal = Simulator(problem.model_copy(update=calm))
+    air = problem.atmosphere and problem.atmosphere.model_copy(update={"gust": 0.0, "turbulence": 0.0})
+    nominal = Simulator(problem.model_copy(update={**calm, "atmosphere": air}))
     stand_in = law if isinstance(law, CompiledLaw) else zem_zev(nominal.model)
     faults: dict[Timing, tuple[bool, bool, float]] = {}
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optwb.flight.point_mass import ROW_DIRECTION, ROW_FIRST_THRUST, ROW_LAST_THRUST, ROW_TIME
+from optwb.flight.rigid.motion import BodyMotion, body_motion
 from optwb.flight.verdict import Outcome, Verdict
+from optwb.landing.model import Model
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import DIRECTION, PLAIN_COLUMNS, STATE, THRUST, Trajectory
 from optwb.numerics.arrays import Array
@@ -33,7 +35,9 @@ class Flight(Verdict):
     notes: tuple[str, ...]  # from the law
     retargets: int  # how many took place
     site: Array  # the last one aimed for, in the working axes
+    dof: int
     _rows: Array = field(repr=False)
+    _firings: Array | None = field(repr=False)
 
     @property
     def landed(self) -> bool:
@@ -44,6 +48,13 @@ class Flight(Verdict):
     def propellant(self) -> float:
         """Mass burned, kg."""
         return self.problem.vehicle.mass - self.final_mass
+
+    @cached_property
+    def motion(self) -> BodyMotion | None:
+        """Attitude, rates, torques and firings; None for a point mass."""
+        if self._firings is None:
+            return None
+        return body_motion(self._rows, self._firings, Model(self.problem).ground, self.site)
 
     @cached_property
     def trajectory(self) -> Trajectory:
@@ -61,6 +72,9 @@ class Flight(Verdict):
         values[..., 3:6] -= np.where(steps > 1e-3, 3.0 * s * (1.0 - s) * (first + last), 0.0)
         values[..., THRUST] = (1.0 - s.T) * after[..., ROW_FIRST_THRUST] + s.T * after[..., ROW_LAST_THRUST]
         values[..., DIRECTION] = after[..., ROW_DIRECTION : ROW_DIRECTION + 3]
+        if self._firings is not None:  # a rigid body turns through a step
+            turn = (after - before)[..., ROW_DIRECTION : ROW_DIRECTION + 3]
+            values[..., DIRECTION] -= (1.0 - s) * turn
         thrust = values[..., THRUST, None] * values[..., DIRECTION]
         jumps = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1) > _JUMP * values[..., THRUST].max()
         return Trajectory(Piecewise(rows[:, ROW_TIME], values), tuple(rows[1:-1, ROW_TIME][jumps].tolist()))
@@ -71,6 +85,7 @@ class Flight(Verdict):
         return {
             "problem": self.problem.name,
             "law": self.law,
+            "dof": self.dof,
             **verdict,
             "outcome": self.outcome.value,
             "violations": dict(self.violations),
@@ -87,6 +102,12 @@ class Flight(Verdict):
         from optwb.views.overview import plot_flight
 
         return plot_flight(self)
+
+    def plot_rotation(self) -> "Figure":
+        """Draw a rigid body's attitude against its command, its rates, torques and firings."""
+        from optwb.views.rotation import plot_rotation
+
+        return plot_rotation(self)
 
     def __repr__(self) -> str:
         return (

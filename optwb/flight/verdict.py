@@ -9,6 +9,7 @@ import numpy as np
 
 from optwb.flight import loop
 from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_TIME
+from optwb.flight.rigid.stepping import ROW_RATE
 from optwb.flight.simulator import Run
 from optwb.landing.frames import angle_between
 from optwb.landing.limits import gate_excesses, state_excesses, turning_excesses
@@ -35,10 +36,11 @@ class Outcome(StrEnum):
     """How a flight ended."""
 
     LANDED = "landed"
-    CRASHED = "crashed"  # met the ground too fast, or leaning too far
+    CRASHED = "crashed"  # met the ground too fast, or leaning or turning too much
     MISSED = "missed"  # came down softly elsewhere, or ran out of time-to-go away from the target
     OUT_OF_PROPELLANT = "out-of-propellant"
     TIMED_OUT = "timed-out"
+    TUMBLED = "tumbled"  # a rigid body spun too fast for its integration step
     LAW_ERROR = "law-error"  # the law raised an exception, or returned no usable answer
 
 
@@ -56,6 +58,7 @@ class Verdict:
     miss_north: float
     touchdown_speed: float  # relative to the ground
     touchdown_tilt_deg: float  # of the thrust from the vertical
+    touchdown_rate_deg: float | None  # the greatest of a rigid body's three rates
     violations: Mapping[str, float]  # the worst of each limit that was broken: m, m/s, degrees or s
     engine_switches: int
 
@@ -71,7 +74,8 @@ def judge(model: Model, run: Run, anywhere: bool = False) -> Verdict:
     if run.ending == loop.ON_GROUND:  # softness is judged where it came down
         velocity = model.ground.axes(end[:3]) @ end[3:6]
     miss, lag = length(offset), length(velocity - problem.target.velocity)
-    outcome, message = _outcome(model, run, miss, _hardness(model, velocity, lag, tilt))
+    rate = None if run.firings is None else math.degrees(np.abs(end[ROW_RATE : ROW_RATE + 3]).max())
+    outcome, message = _outcome(model, run, miss, _hardness(model, velocity, lag, tilt, rate or 0.0))
     return Verdict(
         outcome,
         message,
@@ -83,6 +87,7 @@ def judge(model: Model, run: Run, anywhere: bool = False) -> Verdict:
         float(offset[1]),
         length(velocity),
         tilt,
+        rate,
         _violations(model, rows, site),
         count_switches(rows[1:, ROW_LAST_THRUST], model.thrust_range),
     )
@@ -96,7 +101,7 @@ def count_switches(thrust: Array, thrust_range: tuple[float, float]) -> int:
     return int(np.count_nonzero(np.diff(high[high | (thrust < least + quarter)]))) if quarter > 0.0 else 0
 
 
-def _hardness(model: Model, velocity: Array, lag: float, tilt: float) -> list[str]:
+def _hardness(model: Model, velocity: Array, lag: float, tilt: float, rate: float) -> list[str]:
     """The touchdown limits that were broken, other than the position's."""
     limits, sink = model.problem.touchdown, -velocity[2]
     checks = [
@@ -104,6 +109,7 @@ def _hardness(model: Model, velocity: Array, lag: float, tilt: float) -> list[st
         ("sink_rate", sink, limits.sink_rate or (-math.inf, None), "m/s down"),
         ("horizontal_speed", math.hypot(*velocity[:2]), (0.0, limits.horizontal_speed), "m/s sideways"),
         ("tilt_deg", tilt, (0.0, limits.tilt_deg), "degrees from upright"),
+        ("rate_deg", rate, (0.0, limits.rate_deg), "deg/s of turning"),
     ]
     return [
         f"{value:.3g} {words} (touchdown.{key})"
@@ -116,6 +122,8 @@ def _outcome(model: Model, run: Run, miss: float, hard: list[str]) -> tuple[Outc
     time = f"{run.rows[-1, ROW_TIME]:.1f} s"
     if run.ending == loop.LAW_FAILED:
         return Outcome.LAW_ERROR, f"at {time} the law {run.fault}"
+    if run.ending == loop.TUMBLED:
+        return Outcome.TUMBLED, f"at {time} it spun too fast to follow; lower the gains of rigid_body.control"
     far = [f"{miss:.4g} m from the target (touchdown.position)"] * (
         not miss <= model.problem.touchdown.position
     )

@@ -1,6 +1,7 @@
 """A solution's or a flight's folder of results: the reference, the CSV and the picture."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -8,15 +9,18 @@ from typing import TYPE_CHECKING, BinaryIO
 from optwb.errors import InputError
 from optwb.formats.atomic import Writer, check_writable, write_files
 from optwb.formats.reference import write_reference
-from optwb.formats.trajectory_csv import write_csv
+from optwb.formats.trajectory_csv import write_attitude_csv, write_csv
 from optwb.landing.values import is_number
 from optwb.landing.wording import shown
 from optwb.solvers.solution import Solution
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from optwb.flight.result import Flight
 
 REFERENCE, CSV, PICTURE = "reference.json", "trajectory.csv", "trajectory.png"
+ATTITUDE_CSV, ATTITUDE_PICTURE = "attitude.csv", "attitude.png"
 
 _SHORTEST_STEP, _LONGEST_STEP = 1e-4, 1e6  # s
 
@@ -26,7 +30,8 @@ def save(
 ) -> list[Path]:
     """Write `reference.json`, `trajectory.csv` and, with `plot`, `trajectory.png`; return their paths.
 
-    A flight has no reference. The CSV's rows are `step` seconds apart.
+    The CSV's rows are `step` seconds apart. A flight has no reference; that of a rigid body adds
+    `attitude.csv`, as recorded, and `attitude.png`.
     Earlier files are replaced only once all new ones are complete.
     """
     check_request(Path(folder), step=step, plot=plot)
@@ -37,7 +42,11 @@ def save(
         _require_flight(solution)
     writers[CSV] = partial(write_csv, solution.problem, solution.trajectory.sample(float(step)))
     if plot:
-        writers[PICTURE] = partial(_write_picture, solution)
+        writers[PICTURE] = partial(_write_picture, solution.plot)
+    if not isinstance(solution, Solution) and solution.motion is not None:
+        writers[ATTITUDE_CSV] = partial(write_attitude_csv, solution.motion)
+        if plot:
+            writers[ATTITUDE_PICTURE] = partial(_write_picture, solution.plot_rotation)
     return write_files(Path(folder), writers)
 
 
@@ -55,7 +64,7 @@ def _require_flight(result: object) -> None:
         raise InputError(f"save takes a Solution or a Flight, not {type(result).__name__}")
 
 
-def _write_picture(solution: "Solution | Flight", file: BinaryIO) -> None:
+def _write_picture(draw: Callable[[], "Figure"], file: BinaryIO) -> None:
     from optwb.views.style import write_png  # Matplotlib takes longer to load than a solve does
 
-    write_png(solution.plot(), file)
+    write_png(draw(), file)

@@ -1,6 +1,6 @@
-"""`trajectory.csv`: a sampled flight, one row for each time."""
+"""`trajectory.csv` and `attitude.csv`: a sampled flight, one row for each time."""
 
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from optwb.landing.problem import Problem
 from optwb.landing.profile import Profile
 from optwb.landing.trajectory import Sample
 from optwb.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from optwb.flight.rigid.motion import BodyMotion
 
 STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s", "mass_kg")
 THRUST_COLUMNS = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
@@ -35,7 +38,26 @@ def columns(problem: Problem, rows: Sample) -> dict[str, Array]:
 
 def write_csv(problem: Problem, rows: Sample, file: BinaryIO) -> None:
     """Write a header and the rows. Each number is the shortest text that reads back to the same bits."""
-    table = columns(problem, rows)
+    _write(columns(problem, rows), file)
+
+
+def write_attitude_csv(motion: "BodyMotion", file: BinaryIO) -> None:
+    """Write a rigid body's rotation, at the times that were recorded."""
+    table = {"time_s": motion.time}
+    for pattern, values in (
+        ("q{}", motion.quaternion),
+        ("commanded_direction_{}", motion.commanded_direction),
+        ("rate_{}_deg_s", motion.rates_deg),
+        ("commanded_torque_{}_n_m", motion.commanded_torque),
+        ("torque_{}_n_m", motion.torque),
+    ):
+        table |= {pattern.format(axis): column for axis, column in zip("xyzw", values.T, strict=False)}
+    table.update(pointing_error_deg=motion.pointing_error_deg, sight_angle_deg=motion.sight_angle_deg)
+    table["wheel_momentum_n_m_s"] = motion.wheel_momentum
+    _write(table | {f"thruster_{n}_n": column for n, column in enumerate(motion.thrusts.T, 1)}, file)
+
+
+def _write(table: dict[str, Array], file: BinaryIO) -> None:
     file.write(f"{','.join(table)}\n".encode())
     for row in np.column_stack(list(table.values())):
         file.write(f"{','.join(map(repr, row.tolist()))}\n".encode())

@@ -113,6 +113,16 @@ class Navigation(Table):
     position_noise: _Spread = 0.0
     velocity_noise: Annotated[float, Read(Quantity("m/s", least=0))] = 0.0
     filter: Annotated[float, Read(Quantity("", least=0, below=1))] = 0.9  # weight of the propagated estimate
+    # With an altitude, the noise above holds there, and is linear in altitude down to these on the ground.
+    noise_altitude: Annotated[float | None, Read(Quantity("m", above=0))] = None
+    ground_position_noise: _Spread = 0.0
+    ground_velocity_noise: Annotated[float, Read(Quantity("m/s", least=0))] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.noise_altitude is None and (self.ground_position_noise or self.ground_velocity_noise):
+            refuse("navigation.noise_altitude", "is required with noise on the ground")
+        return self
 
 
 def _speed_range(value: Any) -> Range:
@@ -130,3 +140,6 @@ class Touchdown(Table):
     sink_rate: Annotated[Range | None, Read(_speed_range)] = None
     horizontal_speed: Annotated[float | None, Read(Quantity("m/s", above=0))] = None
     tilt_deg: Annotated[float | None, Read(Quantity("deg", above=0, most=180))] = None
+    rate_deg: Annotated[float | None, Read(Quantity("deg/s", above=0))] = (
+        None  # about each axis of a rigid body
+    )

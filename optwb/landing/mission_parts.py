@@ -68,6 +68,9 @@ class Atmosphere(Table):
 
     density_factor: Annotated[float, Read(Quantity("", least=0, most=1000))] = 1.0
     wind: Annotated[tuple[float, float, float], Read(Quantity("m/s").vector)] = (0.0, 0.0, 0.0)
+    # In closed-loop flight alone: the share by which each component gusts, and white noise on each.
+    gust: Annotated[float, Read(Quantity("", least=0, most=10))] = 0.0
+    turbulence: Annotated[float, Read(Quantity("m/s", least=0))] = 0.0
 
 
 def _numbers(value: Any, quantity: Quantity) -> tuple[float, ...]:

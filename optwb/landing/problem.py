@@ -12,6 +12,7 @@ from optwb.landing.flight_parts import Guidance, Navigation, Touchdown
 from optwb.landing.mission_checks import check_mission
 from optwb.landing.mission_parts import Aerodynamics, Atmosphere, Phase
 from optwb.landing.parts import Body, Limits, Orbit, Range, Start, Target, Vehicle
+from optwb.landing.rigid_parts import RigidBody
 from optwb.landing.table import Table, lower_keys, refuse, with_changes
 from optwb.landing.values import Quantity, label, word
 from optwb.landing.wording import shown
@@ -47,6 +48,7 @@ class Problem(Table):
     guidance: Guidance = Guidance()
     navigation: Navigation = Navigation()
     touchdown: Touchdown = Touchdown()
+    rigid_body: RigidBody | None = None
 
     @property
     def free_site(self) -> bool:
@@ -92,6 +94,7 @@ class Problem(Table):
         _check_heights(self)
         _check_guidance(self)
         check_mission(self)
+        _check_rigid_body(self)
         return self
 
 
@@ -109,6 +112,22 @@ def _check_guidance(problem: Problem) -> None:
             refuse("guidance.retargets", "on flat ground, give east and north")
     if problem.guidance.nominal.max_thrust is not None and problem.vehicle.max_thrust is None:
         refuse("guidance.nominal.max_thrust", "needs vehicle.max_thrust")
+
+
+def _check_rigid_body(problem: Problem) -> None:
+    body, vehicle = problem.rigid_body, problem.vehicle
+    if body is None:
+        if problem.touchdown.rate_deg is not None:
+            refuse("touchdown.rate_deg", "has no effect without [rigid_body]")
+        return
+    if body.dry_inertia and not (vehicle.dry_mass or math.inf) < (body.inertia_mass or vehicle.mass):
+        refuse("rigid_body.dry_inertia", "needs a vehicle.dry_mass, below rigid_body.inertia_mass")
+    if body.drag is not None and problem.aerodynamics is None:
+        refuse("rigid_body.drag", "needs [aerodynamics] too, for the point mass and its optimum")
+    if body.cluster and not vehicle.min_thrust < (vehicle.max_thrust or 0.0):
+        refuse("rigid_body.cluster", "needs a range of thrust, with a vehicle.max_thrust above the least")
+    if body.attitude_deg is not None and problem.start.thrust_direction is not None:
+        refuse("rigid_body.attitude_deg", "cannot be given together with start.thrust_direction")
 
 
 def _check_objective(problem: Problem) -> None:

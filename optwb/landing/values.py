@@ -46,14 +46,14 @@ class Quantity:
 
     def vector(self, value: Any) -> tuple[float, ...]:
         """Read three components."""
-        items = _as_list(value)
+        items = as_list(value)
         if items is None or len(items) != 3:
             raise ValueError(f"must be three values, [east, north, up], not {shown(value)}")
         return tuple(map(self, items))
 
     def or_range(self, value: Any) -> float | tuple[float, float]:
         """Read one value, or [low, high]. A range of no width is that value."""
-        items = _as_list(value)
+        items = as_list(value)
         if items is None:
             return self(value)
         if len(items) != 2:
@@ -69,7 +69,8 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _as_list(value: Any) -> list[Any] | None:
+def as_list(value: Any) -> list[Any] | None:
+    """The items of a list, a tuple or an array; None for anything else."""
     plain = value.tolist() if hasattr(value, "tolist") else value  # NumPy arrays, without importing NumPy
     return list(plain) if isinstance(plain, list | tuple) else None
 
@@ -82,6 +83,17 @@ def word(*choices: str) -> Callable[[Any], str]:
         if tidy not in choices:
             raise ValueError(f"cannot be {shown(value)}. {suggestion(tidy, choices)}")
         return tidy
+
+    return read
+
+
+def whole(least: int, most: int) -> Callable[[Any], int]:
+    """A reader of a whole number within bounds."""
+
+    def read(value: Any) -> int:
+        if not (is_number(value) and least <= value <= most and value == int(value)):
+            raise ValueError(f"must be a whole number from {least:,} to {most:,}, not {shown(value)}")
+        return int(value)
 
     return read
 

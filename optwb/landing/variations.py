@@ -10,6 +10,8 @@ from optwb.landing.model import Model
 from optwb.landing.problem import Problem
 from optwb.numerics.arrays import Array, unit
 
+_NOT_FLOWN = dict.fromkeys(["guidance", "touchdown", "rigid_body"])
+
 
 def from_state(model: Model, state: Array, elapsed: float = 0.0) -> Problem:
     """The same landing from `state`, in the working axes, once `elapsed` seconds are gone."""
@@ -80,7 +82,7 @@ def leg_problem(
     changes = {
         "objective": "fuel",
         "flight_time": flight_time,
-        "guidance": None,
+        **_NOT_FLOWN,
         "vehicle": {
             "mass": float(state[6]),
             "min_thrust": least,
@@ -108,4 +110,5 @@ def plain(problem: Problem) -> Problem:
     """The problem in a vacuum, in one phase, with thrust that turns at once."""
     if not problem.extensions:
         return problem
-    return turning_at_once(problem).replace(dict.fromkeys(["phases", "aerodynamics", "atmosphere"]))
+    keys = ["phases", "aerodynamics", "atmosphere", "touchdown", "rigid_body"]
+    return turning_at_once(problem).replace(dict.fromkeys(keys))

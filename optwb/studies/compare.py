@@ -10,9 +10,9 @@ import pandas as pd
 
 from optwb import progress
 from optwb.errors import InputError
-from optwb.flight.fly import fly_on, with_fixed_ends
+from optwb.flight.fly import fly_on, require_seed, with_fixed_ends
 from optwb.flight.result import Flight
-from optwb.flight.simulator import Simulator
+from optwb.flight.simulator import Simulator, require_dof
 from optwb.guidance.laws import LAWS, Law, find_law
 from optwb.landing.problem import Problem, require_problem
 from optwb.solvers.methods import solve
@@ -45,6 +45,7 @@ class Comparison:
     optimum: Solution  # to the site of the last retarget
     flights: Mapping[str, Flight]  # by label, best first
     refused: Mapping[str, str]  # why each built-in law that is absent cannot fly this problem
+    point_mass_flights: Mapping[str, Flight]  # beside those of a rigid body; otherwise empty
     _optima: Mapping[int, Solution] = field(repr=False)  # by the number of retargets that took place
 
     @property
@@ -52,8 +53,10 @@ class Comparison:
         """A row for each flight, best first. SI units and degrees; no rank or excess unless it landed."""
         rows = [row | {"violations": " ".join(row["violations"])} for row in self._rows()]
         columns = ["law", "rank", "outcome", *_FIGURES, "engine_switches", "violations"]
+        beside = {"excess_propellant_3dof": float, "outcome_3dof": str} if self.point_mass_flights else {}
+        columns[4:4] = beside
         table = pd.DataFrame(rows, columns=columns).set_index("law")
-        return table.astype(dict.fromkeys(_FIGURES, float) | {"rank": "Int64"})
+        return table.astype(dict.fromkeys(_FIGURES, float) | beside | {"rank": "Int64"})
 
     def summary(self) -> dict[str, Any]:
         """The optimum and each law's verdict, as JSON values."""
@@ -86,8 +89,15 @@ class Comparison:
             flight.summary()
             | {"law": label, "rank": rank if flight.landed else None, "retargets": flight.retargets}
             | excess(flight, self._optima.get(flight.retargets))
+            | self._as_point_mass(label)
             for rank, (label, flight) in enumerate(self.flights.items(), 1)
         ]
+
+    def _as_point_mass(self, label: str) -> dict[str, Any]:
+        if (flight := self.point_mass_flights.get(label)) is None:
+            return {}
+        lost = excess(flight, self._optima.get(flight.retargets))["excess_propellant"]
+        return {"excess_propellant_3dof": lost, "outcome_3dof": flight.outcome.value}
 
     def __repr__(self) -> str:
         head = f"Laws on {self.problem.name!r}; the optimum burns {self.optimum.propellant:.3f} kg"
@@ -95,34 +105,40 @@ class Comparison:
         return "\n".join([head, self.table.to_string(), *refusals])
 
 
-def compare(problem: Problem, laws: Iterable[Any] | None = None, *, seed: int = 0) -> Comparison:
+def compare(
+    problem: Problem, laws: Iterable[Any] | None = None, *, seed: int = 0, dof: int = 3
+) -> Comparison:
     """Fly `laws`, or every built-in law, and rank them against the certified optimum.
 
     A law is a name, `"file.py:Name"`, a function or a class. `seed` draws the same navigation noise for each.
     Landings within every limit come first, then landings that break one, then flights that did not land.
+    With `dof=6` the rigid body's flights are ranked, with the point mass's beside them.
     Raises what `solve` does if there is no certified optimum.
     """
     require_problem(problem, "compare")
-    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    require_seed(seed)
+    require_dof(problem, dof)
     found = _labelled(problem, LAWS if laws is None else laws)
     flown = with_fixed_ends(problem)
-    simulator, last = Simulator(flown), len(problem.guidance.retargets)
+    simulators, last = {n: Simulator(flown, n) for n in {3, dof}}, len(problem.guidance.retargets)
     optima = {last: solve(measured_against(problem, flown, last))}
 
-    flights, refused = {}, {}
+    flights, plain, refused = {}, {}, {}
     for number, (label, law) in enumerate(found.items(), 1):
         progress.report(f"Law {number} of {len(found)}: {label}")
         try:
             with progress.listening(None):
-                flights[label] = fly_on(simulator, law, seed=seed, anywhere=problem.free_site)
+                flights[label] = fly_on(simulators[dof], law, seed=seed, anywhere=problem.free_site)
+                if dof == 6:
+                    plain[label] = fly_on(simulators[3], law, seed=seed, anywhere=problem.free_site)
         except InputError as error:
             if laws is not None:
                 raise
             refused[label] = str(error)
     if not flights:
         raise InputError("\n".join(["every law refused.", *map(": ".join, refused.items())]))
-    for count in {flight.retargets for flight in flights.values() if flight.landed} - optima.keys():
+    every = [*flights.values(), *plain.values()]
+    for count in {flight.retargets for flight in every if flight.landed} - optima.keys():
         optima[count] = solve(measured_against(problem, flown, count))
 
     def standing(label: str) -> tuple[float, float]:
@@ -132,7 +148,7 @@ def compare(problem: Problem, laws: Iterable[Any] | None = None, *, seed: int = 
         return bool(flight.violations), optima[flight.retargets].final_mass - flight.final_mass
 
     ranked = {label: flights[label] for label in sorted(flights, key=standing)}
-    return Comparison(problem, seed, optima[last], ranked, refused, optima)
+    return Comparison(problem, int(seed), optima[last], ranked, refused, plain, optima)
 
 
 def _labelled(problem: Problem, laws: Any) -> dict[str, Law]:

@@ -97,6 +97,13 @@ def _draw_excess(axes: Axes, comparison: Comparison) -> None:
         text = f"{lost[number]:.3f}{_mark(flight)}" if flight.landed else flight.outcome.value
         colour = INK if flight.landed and not flight.violations else VERMILION
         axes.text(max(lost[number], 0.0), number, f" {text}", va="center", size=8, color=colour)
+    if comparison.point_mass_flights:
+        plain = comparison.table["excess_propellant_3dof"].to_numpy()
+        axes.barh(
+            np.arange(len(lost)) + 0.39, np.nan_to_num(plain), 0.16, color=GREY, label="as a point mass"
+        )
+        axes.legend(loc="upper right")
+        lost = np.fmax(lost, plain)
     axes.set_yticks(range(len(lost)), list(map(_short, comparison.flights)))
     axes.set_xlim(min(lost.min(), 0.0), 1.6 * max(np.abs(lost).max(), 1e-3))
     axes.invert_yaxis()

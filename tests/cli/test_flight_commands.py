@@ -68,8 +68,8 @@ def test_compare_without_an_optimum(run_json):
     ("words", "cause"),
     [
         ("fly", "--law"),
-        ("fly --law zem-zev --dof 6", "--dof"),
-        ("compare --dof 6", "--dof"),
+        ("fly --law zem-zev --dof 6", "rigid_body"),
+        ("compare --dof 4", "dof must be 3 or 6"),
         ("compare --law zemzev", "zem-zev"),
         ("fly --law zem-zev --step 2", "--out"),
         ("fly --law zem-zev --option seed=1", "seed"),
