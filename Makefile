@@ -29,6 +29,7 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/flying.py
 	$(BIN)/python benchmarks/replanning.py
 	$(BIN)/python benchmarks/ignition.py
+	$(BIN)/python benchmarks/rigid.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

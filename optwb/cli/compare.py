@@ -90,6 +90,9 @@ def _describe(summary: dict[str, Any]) -> list[Section]:
     rows, notes = [["Law", *(heading for heading, _ in columns.values()), "Call"]], []
     for row in summary["laws"]:
         marked = row | {"outcome": row["outcome"] + "*" * bool(row["rank"] and row["violations"])}
+        if row.get("outcome_3dof") == "landed" and row["violations_3dof"]:
+            marked["outcome_3dof"] += "*"
+            notes.append((row["law"], f"* in 3-DOF, breaks {', '.join(row['violations_3dof'])}"))
         cells = [_cell(marked[key], spec) for key, (_, spec) in columns.items()]
         rows.append([row["law"], *cells, call_time(row)])
         broken = row["violations"] and f"{'* ' * bool(row['rank'])}breaks {broken_limits(row)}"

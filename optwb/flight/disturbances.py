@@ -26,7 +26,7 @@ def draw_sensors(model: Model, believed: Model, cycles: int, random: np.random.G
 
 
 def draw_wind(model: Model, seconds: float, random: np.random.Generator) -> Array:
-    """The wind in the working axes, `WIND_RATE` times a second; no rows if it is steady (Coccia 2022, 2.7.2)."""
+    """`WIND_RATE` rows a second, in the working axes; none for a steady wind (Coccia 2022, 2.7.2)."""
     air = model.problem.atmosphere
     if air is None or not (air.gust or air.turbulence):
         return np.zeros((0, 3))

@@ -34,7 +34,7 @@ def fly(
     """Fly `law` in closed loop: a built-in name, `"file.py:Name"`, or your own function or class.
 
     `time_to_go` overrides the problem's, `seed` draws the noise, and `options` go to the law.
-    With `dof=6` the vehicle is the problem's rigid body. A flight that does not land is a result, not an error.
+    With `dof=6` the vehicle is the problem's rigid body. A flight that does not land is still a result.
     """
     require_problem(problem, "fly")
     require_seed(seed)

@@ -1,4 +1,4 @@
-"""Choose the time-to-go before the flight, by rehearsing on the nominal point mass with perfect navigation."""
+"""Choose the time-to-go by rehearsing, on the nominal point mass with perfect navigation."""
 
 import math
 from collections.abc import Callable, Iterable

@@ -8,8 +8,8 @@ from enum import StrEnum
 import numpy as np
 
 from optwb.flight import loop
-from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_TIME
-from optwb.flight.rigid.stepping import ROW_RATE
+from optwb.flight.point_mass import ROW_DIRECTION, ROW_LAST_THRUST, ROW_SIZE, ROW_TIME
+from optwb.flight.rigid.stepping import ROW_RATE, ROW_WANTED
 from optwb.flight.simulator import Run
 from optwb.landing.frames import angle_between
 from optwb.landing.limits import gate_excesses, state_excesses, turning_excesses
@@ -25,10 +25,11 @@ VIOLATIONS = {
     "flight_time": (0.01, "s"),
     "gate": (0.5, "m or m/s"),
     "gate_tilt": (0.5, "deg"),
+    "last_direction": (2.0, "deg"),
     "max_turn_rate": (0.05, "deg/s"),
     "max_angular_acceleration": (0.05, "deg/s^2"),
 }
-OF_ATTITUDE = ("gate_tilt", "max_turn_rate", "max_angular_acceleration")
+OF_ATTITUDE = ("gate_tilt", "last_direction", "max_turn_rate", "max_angular_acceleration")
 _TURNING_STEP = 1.0  # s, over which the turning of a held command is measured
 
 
@@ -149,6 +150,9 @@ def _violations(model: Model, rows: Array, site: Array) -> dict[str, float]:
         worst["max_tilt"] = math.degrees(tilt.max(initial=0.0)) - limit
     time = float(rows[-1, ROW_TIME])
     worst |= _mission_excesses(model, rows)
+    if model.last_direction is not None:
+        wanted = model.site_axes @ model.last_direction @ model.ground.axes(site)
+        worst["last_direction"] = math.degrees(angle_between(rows[-1, ROW_DIRECTION:ROW_SIZE], wanted))
     worst["flight_time"] = max(model.time_range[0] - time, time - model.time_range[1])
     return {name: excess for name, excess in worst.items() if excess > VIOLATIONS[name][0]}
 
@@ -158,9 +162,9 @@ def _mission_excesses(model: Model, rows: Array) -> dict[str, float]:
     if len(rows) < 3 or not (model.problem.phases or model.problem.limits.turning):
         return {}
 
-    def at(times: Array) -> tuple[Array, Array]:
+    def at(times: Array, first: int = ROW_DIRECTION) -> tuple[Array, Array]:
         columns = np.array([np.interp(times, rows[1:, ROW_TIME], column) for column in rows[1:].T]).T
-        return columns[:, :7], unit(columns[:, ROW_DIRECTION : ROW_DIRECTION + 3])
+        return columns[:, :7], unit(columns[:, first : first + 3])
 
     end, worst = rows[-1, ROW_TIME], {"gate": 0.0, "gate_tilt": 0.0}
     passing = at(np.union1d(rows[:, ROW_TIME], np.linspace(0.0, end, 20_000)))
@@ -170,6 +174,7 @@ def _mission_excesses(model: Model, rows: Array) -> dict[str, float]:
         state = np.max([0.0 * tilt, *excesses.values()], axis=0)
         worst["gate"] = max(worst["gate"], float(state.min()))
         worst["gate_tilt"] = max(worst["gate_tilt"], float(tilt[state <= state.min() + 0.5].min()))
-    return worst | turning_excesses(
-        model, at(np.arange(rows[1, ROW_TIME], end, _TURNING_STEP))[1], _TURNING_STEP
-    )
+    # A rigid body turns as its actuators let it, so there the limits are on what guidance asks of it.
+    column = ROW_WANTED if rows.shape[1] > ROW_SIZE else ROW_DIRECTION
+    directions = at(np.arange(rows[1, ROW_TIME], end, _TURNING_STEP), column)[1]
+    return worst | turning_excesses(model, directions, _TURNING_STEP)

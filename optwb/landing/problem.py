@@ -120,8 +120,6 @@ def _check_rigid_body(problem: Problem) -> None:
         if problem.touchdown.rate_deg is not None:
             refuse("touchdown.rate_deg", "has no effect without [rigid_body]")
         return
-    if body.dry_inertia and not (vehicle.dry_mass or math.inf) < (body.inertia_mass or vehicle.mass):
-        refuse("rigid_body.dry_inertia", "needs a vehicle.dry_mass, below rigid_body.inertia_mass")
     if body.drag is not None and problem.aerodynamics is None:
         refuse("rigid_body.drag", "needs [aerodynamics] too, for the point mass and its optimum")
     if body.cluster and not vehicle.min_thrust < (vehicle.max_thrust or 0.0):

@@ -138,7 +138,8 @@ class RigidBody(Table):
 
     inertia: Annotated[tuple[Vector, ...], Read(_inertia)]
     inertia_mass: Annotated[float | None, Read(Quantity("kg", above=0))] = None  # at which `inertia` holds
-    dry_inertia: Annotated[tuple[Vector, ...] | None, Read(_inertia)] = None
+    light_inertia: Annotated[tuple[Vector, ...] | None, Read(_inertia)] = None
+    light_mass: Annotated[float | None, Read(Quantity("kg", above=0))] = None
     thrust_offset: Annotated[tuple[float, float], _axes(Quantity("m"), 2)] = (0.0, 0.0)
     thrust_offset_noise: Annotated[float, Read(Quantity("m", least=0))] = 0.0
     gravity_gradient: Annotated[bool, Read(flag)] = True
@@ -158,8 +159,10 @@ class RigidBody(Table):
     def _check(self) -> Self:
         if (self.area is None) != (self.drag is None):
             refuse("rigid_body.drag", "and rigid_body.area must be given together")
-        if self.inertia_mass is not None and self.dry_inertia is None:
-            refuse("rigid_body.inertia_mass", "has no effect without dry_inertia")
+        if (self.inertia_mass, self.light_inertia, self.light_mass).count(None) in (1, 2):
+            refuse("rigid_body.light_inertia", "goes together with light_mass and inertia_mass")
+        if self.light_mass and self.inertia_mass and self.light_mass >= self.inertia_mass:
+            refuse("rigid_body.light_mass", "must be below rigid_body.inertia_mass")
         if self.jets and self.cluster and self.wheel:
             refuse("rigid_body.jets", "have no axis left: the cluster has x and y, and the wheel has z")
         if self.jets and self.step > 0.5 * self.jets.min_pulse:

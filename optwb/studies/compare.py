@@ -97,7 +97,12 @@ class Comparison:
         if (flight := self.point_mass_flights.get(label)) is None:
             return {}
         lost = excess(flight, self._optima.get(flight.retargets))["excess_propellant"]
-        return {"excess_propellant_3dof": lost, "outcome_3dof": flight.outcome.value}
+        figures = {
+            "excess_propellant": lost,
+            "outcome": flight.outcome.value,
+            "violations": flight.violations,
+        }
+        return {f"{key}_3dof": value for key, value in figures.items()}
 
     def __repr__(self) -> str:
         head = f"Laws on {self.problem.name!r}; the optimum burns {self.optimum.propellant:.3f} kg"

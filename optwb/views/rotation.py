@@ -76,7 +76,9 @@ def _firings(axes: Axes, motion: BodyMotion) -> None:
         times, _, torques = motion.firings[motion.firings[:, 1] == axis].T
         levels = -axis + 0.4 * np.sign(np.r_[0.0, torques, torques[-1:] if len(torques) else 0.0])
         axes.axhline(-axis, color=GREY, linewidth=0.6)
-        axes.fill_between(np.r_[0.0, times, motion.time[-1]], -axis, levels, step="post", color=colour, lw=0)
+        axes.fill_between(
+            np.r_[0.0, times, motion.time[-1]], -axis, levels, step="post", color=colour, lw=0.1
+        )
     axes.set_yticks([0, -1, -2], ["x", "y", "z"])
     axes.set(title="Jet firings", ylabel="Axis; positive is up")
 

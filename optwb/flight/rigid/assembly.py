@@ -24,7 +24,7 @@ class Assembly:
     def __init__(self, model: Model, max_time: float) -> None:
         assert model.problem.rigid_body is not None
         self._model, self._body = model, model.problem.rigid_body
-        body, vehicle = self._body, model.problem.vehicle
+        body = self._body
         for key, period, most in (
             ("step", body.step, MAX_STEPS),
             ("control.period", body.control.period, _MAX_CYCLES),
@@ -40,11 +40,13 @@ class Assembly:
         self._thrusters = body.cluster.count if body.cluster else 1
         self.rows_shape = (math.ceil(max_time / body.record) + 3, stepping.ROW_THRUSTS + self._thrusters)
 
-        inertia, mass, slope = np.array(body.inertia), body.inertia_mass or vehicle.mass, np.zeros((3, 3))
-        if body.dry_inertia is not None:
-            slope = (inertia - body.dry_inertia) / (mass - model.least_mass)
+        inertia, mass, slope = np.array(body.inertia), body.inertia_mass or 0.0, np.zeros((3, 3))
+        if body.light_mass is not None:
+            slope = (inertia - np.array(body.light_inertia)) / (mass - body.light_mass)
         base = inertia - mass * slope
         self._moments = np.diag(base + model.start_mass * slope)
+        if np.linalg.eigvalsh(base + model.start_mass * slope).min() <= 0.0:
+            refuse("rigid_body.light_inertia", "leaves no positive inertia at vehicle.mass")
         areas = np.multiply(body.area or (0.0,) * 3, body.drag or 0.0)
         gradient = 3.0 * body.gravity_gradient / model.ground.radius
         self.numbers = np.concatenate([model.numbers, base.ravel(), slope.ravel(), areas, [gradient]])

@@ -1,4 +1,4 @@
-"""The onboard attitude loop: what the sensors tell it, where it wants to point, and the torque it asks for."""
+"""The onboard attitude loop: its estimate, where it wants to point, and the torque that it asks for."""
 
 import math
 from typing import NamedTuple

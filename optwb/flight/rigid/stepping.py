@@ -1,4 +1,4 @@
-"""Fly a rigid body through one guidance cycle. Control, integration and recording each keep their own clock."""
+"""Fly a rigid body through one guidance cycle. Control, integration and recording have their own rates."""
 
 import math
 from typing import NamedTuple
