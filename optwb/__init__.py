@@ -33,8 +33,12 @@ __all__ = [
     "grade",
     "load",
     "load_reference",
+    "load_study",
+    "montecarlo",
+    "reach",
     "save",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
@@ -49,6 +53,10 @@ _HOMES = {
     "grade": "formats.trajectory_import",
     "load": "landing.problem_file",
     "load_reference": "formats.reference",
+    "load_study": "studies.batch.study",
+    "montecarlo": "studies.montecarlo",
+    "reach": "studies.reach",
+    "sweep": "studies.sweep",
     "save": "formats.results",
     "solve": "solvers.methods",
 }
@@ -64,9 +72,13 @@ if TYPE_CHECKING:
     from optwb.landing.problem_file import load
     from optwb.solvers.methods import solve
     from optwb.solvers.solution import Solution
+    from optwb.studies.batch.study import load_study
     from optwb.studies.compare import compare
     from optwb.studies.cost_to_go import cost_to_go
     from optwb.studies.methods import compare_methods
+    from optwb.studies.montecarlo import montecarlo
+    from optwb.studies.reach import reach
+    from optwb.studies.sweep import sweep
 else:
 
     def __getattr__(name: str) -> object:

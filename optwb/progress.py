@@ -1,15 +1,22 @@
-"""Progress messages from long work, delivered to whoever listens. Silent by default."""
+"""Progress messages from long work, delivered to whoever listens, or else shown in a notebook or a terminal."""
 
+import shutil
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
-_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener")
+
+_QUIET_SECONDS = 1.0  # quick work shows nothing, and a log gets at most one line in this time
+_REFRESH_SECONDS = 0.2
 
 
 def report(message: str) -> None:
     """Tell the listener, if there is one, what is being done now."""
-    listener = _listener.get()
+    listener = _listener.get(None)
     if listener is not None:
         listener(message)
 
@@ -22,3 +29,84 @@ def listening(listener: Callable[[str], None] | None) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def shown() -> Iterator[None]:
+    """Unless someone listens already, show the enclosed work in a notebook or on a terminal."""
+    in_notebook = hasattr(getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)(), "kernel")
+    if _listener.get(report) is not report or not (in_notebook or (sys.stderr and sys.stderr.isatty())):
+        yield
+        return
+    line = _NotebookLine() if in_notebook else TerminalLine(_QUIET_SECONDS)
+    try:
+        with listening(line):
+            yield
+    finally:
+        line.clear()
+
+
+class Counter:
+    """Reports how many of `total` items are done, and how long the rest will take."""
+
+    def __init__(self, name: str, total: int, done: int = 0) -> None:
+        self._name, self._total, self._before, self._done = name, total, done, done
+        self._start = self._last = time.monotonic()
+
+    def add(self, count: int) -> None:
+        """Note that `count` more are done."""
+        self._done, now = self._done + count, time.monotonic()
+        if now - self._last >= _REFRESH_SECONDS:
+            self._last, filled = now, 20 * self._done // self._total
+            left = (now - self._start) / (self._done - self._before) * (self._total - self._done)
+            report(f"{self._name} [{'#' * filled:-<20}] {self._done:,} of {self._total:,}, {left:.0f} s left")
+
+
+class TerminalLine:
+    """One line rewritten in place on a terminal, after `delay` seconds; an occasional new line in a log."""
+
+    def __init__(self, delay: float = 0.0) -> None:
+        self._terminal, self._delay = sys.stderr.isatty(), delay
+        self._start = self._last = time.monotonic()
+        self._width = 0
+
+    def __call__(self, message: str) -> None:
+        now = time.monotonic()
+        line = f"[{now - self._start:5.1f} s] {''.join(c if c.isprintable() else '?' for c in message)}"
+        if self._terminal:
+            if now - self._start >= self._delay:
+                self._rewrite(line[: shutil.get_terminal_size().columns - 1])
+        elif now - self._last >= _QUIET_SECONDS:
+            self._last = now
+            print(line, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        """Take the line away."""
+        if self._width:
+            self._rewrite("")
+
+    def _rewrite(self, line: str) -> None:
+        print(f"\r{line:<{self._width}}\r", end="", file=sys.stderr, flush=True)
+        self._width = len(line)
+
+
+class _NotebookLine:
+    """One plain-text output, rewritten in place."""
+
+    def __init__(self) -> None:
+        self._start, self._handle = time.monotonic(), None
+
+    def __call__(self, message: str) -> None:
+        seconds = time.monotonic() - self._start
+        if seconds >= _REFRESH_SECONDS or message.startswith("Compiling"):
+            self._show({"text/plain": f"[{seconds:5.1f} s] {message}"})
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._show({"text/plain": ""})
+
+    def _show(self, data: dict[str, Any]) -> None:
+        if self._handle is None:
+            self._handle = sys.modules["IPython.display"].display(data, raw=True, display_id=True)
+        else:
+            self._handle.update(data, raw=True)

@@ -46,7 +46,7 @@ def methods_command(
     with waiting(context.obj):
         problem = load_problem(name_or_path, overrides)
 
-        from optwb.formats.atomic import check_writable, write_files
+        from optwb.atomic import check_writable, write_files
         from optwb.studies.methods import compare_methods
 
         if out is not None:

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 
 import pandas as pd
 
-from optwb.formats.atomic import Writer, check_writable, write_files
-from optwb.landing.wording import printable
+from optwb.atomic import Writer, check_writable, write_files
+from optwb.formats.tables import write_table
 from optwb.studies.compare import Comparison
 from optwb.studies.cost_to_go import CostToGo
 
@@ -28,22 +27,12 @@ def save_comparison(
     from optwb.views.style import write_png
 
     writers: dict[str, Writer] = {
-        TABLE: partial(_write_table, comparison.table),
+        TABLE: partial(write_table, comparison.table.reset_index()),
         PICTURE: partial(write_png, comparison.plot()),
     }
     if curves is not None:
         rows = [(law, *point) for law, c in curves.items() for point in zip(c.time, c.loss, strict=True)]
-        table = pd.DataFrame(rows, columns=["law", "time_s", "loss_kg"]).set_index("law")
-        writers[CURVES] = partial(_write_table, table)
+        table = pd.DataFrame(rows, columns=["law", "time_s", "loss_kg"])
+        writers[CURVES] = partial(write_table, table)
         writers[CURVES_PICTURE] = partial(write_png, plot_cost_to_go(curves))
     return write_files(folder, writers)
-
-
-def _write_table(table: pd.DataFrame, file: BinaryIO) -> None:
-    table.rename(index=_as_text).to_csv(file, lineterminator="\n")
-
-
-def _as_text(label: str) -> str:
-    """A spreadsheet takes a cell that starts with one of these signs for a formula."""
-    text = printable(label)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

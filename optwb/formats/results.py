@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+from optwb.atomic import Writer, check_writable, write_files
 from optwb.errors import InputError
-from optwb.formats.atomic import Writer, check_writable, write_files
 from optwb.formats.reference import write_reference
 from optwb.formats.trajectory_csv import write_attitude_csv, write_csv
 from optwb.landing.values import is_number

@@ -2,9 +2,10 @@
 
 import copy
 import inspect
+import itertools
 import sys
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +56,7 @@ class Law(NamedTuple):
     name: str
     make: Callable[["Model"], "CompiledLaw | PythonLaw"]
     built_in: bool
+    own: Any = None  # the user's function, class or instance
 
 
 def find_law(law: Any, tables: Mapping[str, Mapping[str, Any]], options: Mapping[str, Any]) -> Law:
@@ -78,7 +80,20 @@ def find_law(law: Any, tables: Mapping[str, Mapping[str, Any]], options: Mapping
         raise InputError(f"a law is a name, a function or a class, not {type(own).__name__}")
     name = law if isinstance(law, str) else getattr(own, "__name__", type(own).__name__)
     _require_signature(name, own, options)
-    return Law(name, partial(_fresh, own, options), False)
+    return Law(name, partial(_fresh, own, options), False, own)
+
+
+def labelled_laws(tables: Mapping[str, Mapping[str, Any]], laws: Any) -> dict[str, Law]:
+    """One law or several, by name. A name that comes twice is labelled as in "law (2)"."""
+    single = isinstance(laws, str) or callable(laws) or not isinstance(laws, Iterable)
+    found: dict[str, Law] = {}
+    for asked in [laws] if single else laws:
+        law = find_law(asked, tables, {})
+        labels = itertools.chain([law.name], (f"{law.name} ({n})" for n in itertools.count(2)))
+        found[next(label for label in labels if label not in found)] = law
+    if not found:
+        raise InputError("laws is empty; name at least one")
+    return found
 
 
 def _fresh(own: Any, options: Mapping[str, Any], model: "Model") -> "PythonLaw":

@@ -7,6 +7,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from optwb import progress
 from optwb.errors import InputError, NotCertifiedError, NotConvergedError
 from optwb.landing.options import checked_options, options_of
 from optwb.landing.problem import Problem, require_problem
@@ -46,6 +47,7 @@ METHODS = {
 }
 
 
+@progress.shown()
 def solve(
     problem: Problem, method: str = "auto", *, check: bool = True, polish: bool = False, **options: Any
 ) -> "Solution":

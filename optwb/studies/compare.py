@@ -1,6 +1,5 @@
 """Several guidance laws on one problem, ranked by the propellant that they burn above the optimum."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from optwb.errors import InputError
 from optwb.flight.fly import fly_on, require_seed, with_fixed_ends
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Simulator, require_dof
-from optwb.guidance.laws import LAWS, Law, find_law
+from optwb.guidance.laws import LAWS, labelled_laws
 from optwb.landing.problem import Problem, require_problem
 from optwb.solvers.methods import solve
 from optwb.solvers.solution import Solution
@@ -110,6 +109,7 @@ class Comparison:
         return "\n".join([head, self.table.to_string(), *refusals])
 
 
+@progress.shown()
 def compare(
     problem: Problem, laws: Iterable[Any] | None = None, *, seed: int = 0, dof: int = 3
 ) -> Comparison:
@@ -123,7 +123,7 @@ def compare(
     require_problem(problem, "compare")
     require_seed(seed)
     require_dof(problem, dof)
-    found = _labelled(problem, LAWS if laws is None else laws)
+    found = labelled_laws(problem.guidance.options, LAWS if laws is None else laws)
     flown = with_fixed_ends(problem)
     simulators, last = {n: Simulator(flown, n) for n in {3, dof}}, len(problem.guidance.retargets)
     optima = {last: solve(measured_against(problem, flown, last))}
@@ -154,15 +154,3 @@ def compare(
 
     ranked = {label: flights[label] for label in sorted(flights, key=standing)}
     return Comparison(problem, int(seed), optima[last], ranked, refused, plain, optima)
-
-
-def _labelled(problem: Problem, laws: Any) -> dict[str, Law]:
-    single = isinstance(laws, str) or callable(laws) or not isinstance(laws, Iterable)
-    found: dict[str, Law] = {}
-    for asked in [laws] if single else laws:
-        law = find_law(asked, problem.guidance.options, {})
-        labels = itertools.chain([law.name], (f"{law.name} ({n})" for n in itertools.count(2)))
-        found[next(label for label in labels if label not in found)] = law
-    if not found:
-        raise InputError("laws is empty; name at least one, or leave it out for all")
-    return found

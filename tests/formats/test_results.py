@@ -5,7 +5,7 @@ import pytest
 
 import optwb
 from optwb import InputError
-from optwb.formats.atomic import check_writable, write_files
+from optwb.atomic import check_writable, write_files
 
 HEADER = "time_s,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s,mass_kg,thrust_x_n,thrust_y_n,thrust_z_n,"
 
