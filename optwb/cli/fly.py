@@ -31,6 +31,10 @@ def fly_command(
     ] = None,
     dof: DofOption = 3,
     seed: SeedOption = None,
+    run: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Replay this run of optwb montecarlo with the same --seed."),
+    ] = None,
     overrides: SetOption = None,
     out: OutOption = None,
     step: Annotated[
@@ -49,6 +53,8 @@ def fly_command(
     options = assignments("--option", option)
     for name in options.keys() & {"problem", "law", "seed", "time_to_go", "dof"}:
         raise InputError(f"--option: {name} is not an option of a law")
+    if run is not None and (options or time_to_go is not None):
+        raise InputError("--run replays a study, which takes its options and time-to-go from the problem")
 
     with waiting(context.obj):
         problem = load_problem(name_or_path, overrides)
@@ -68,7 +74,13 @@ def fly_command(
         if out is not None:
             check_request(out, step=seconds, plot=not no_plot)
         progress.report(f"Flying {law}")
-        flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, dof=dof, **options)
+        if run is None:
+            flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, dof=dof, **options)
+        else:
+            from optwb.studies.montecarlo import replay
+
+            flight = replay(problem, law, run, seed=seed or 0, dof=dof)
+            problem = flight.problem
         optimum = quick_optimum(problem, flight) if flight.landed else None
 
     summary = flight.summary() | excess(flight, optimum)

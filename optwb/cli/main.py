@@ -14,6 +14,7 @@ from optwb.cli.fly import fly_command
 from optwb.cli.grade import grade_command
 from optwb.cli.list import list_command
 from optwb.cli.methods import methods_command
+from optwb.cli.montecarlo import montecarlo_command
 from optwb.cli.output import Output, Report
 from optwb.cli.solve import solve_command
 from optwb.errors import InputError, OptwbError
@@ -27,6 +28,7 @@ app.command("methods")(methods_command)
 app.command("fly")(fly_command)
 app.command("compare")(compare_command)
 app.command("grade")(grade_command)
+app.command("montecarlo")(montecarlo_command)
 
 
 @app.callback(invoke_without_command=True)

@@ -22,7 +22,8 @@ def draw_sensors(model: Model, believed: Model, cycles: int, random: np.random.G
         low = np.repeat([given.ground_position_noise, given.ground_velocity_noise], 3)
         slope = (high - low) / given.noise_altitude
     noise = random.standard_normal((cycles if high.any() or low.any() else 0, 6))
-    return Sensors(noise, low, slope, given.filter, believed.start_mass - model.start_mass)
+    bias = (np.array([given.position_bias, given.velocity_bias]) @ model.site_axes).ravel()
+    return Sensors(noise, low, slope, bias, given.filter, believed.start_mass - model.start_mass)
 
 
 def draw_wind(model: Model, seconds: float, random: np.random.Generator) -> Array:

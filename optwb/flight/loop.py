@@ -26,6 +26,7 @@ class Sensors(NamedTuple):
     noise: Array  # (cycles, 6): errors of position and velocity, in standard deviations; no rows for none
     spread: Array  # those deviations on the ground
     spread_slope: Array  # and their rise with altitude
+    bias: Array
     filter: float  # weight of the propagated estimate against the measurement
     mass_error: float
 
@@ -61,7 +62,7 @@ def fly_loop(
                 spread = max(sensors.spread[i] + sensors.spread_slope[i] * altitude, 0.0)
                 error[i] = kept * (error[i] + drift) + (1.0 - kept) * spread * sensors.noise[cycle, i]
         for i in range(6):
-            seen[i] = now[i] + error[i]
+            seen[i] = now[i] + error[i] + sensors.bias[i]
         seen[at.MASS], seen[at.TIME] = now[6] + sensors.mass_error, now[ROW_TIME]
         span, following = guide(plan, memory, law_memory, seen, answer)
         for i in range(at.SEEN_SIZE):

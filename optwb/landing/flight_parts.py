@@ -113,6 +113,12 @@ class Navigation(Table):
     position_noise: _Spread = 0.0
     velocity_noise: Annotated[float, Read(Quantity("m/s", least=0))] = 0.0
     filter: Annotated[float, Read(Quantity("", least=0, below=1))] = 0.9  # weight of the propagated estimate
+    position_bias: Annotated[Vector, Read(Quantity("m").vector)] = (
+        0.0,
+        0.0,
+        0.0,
+    )  # east-north-up at the site
+    velocity_bias: Annotated[Vector, Read(Quantity("m/s").vector)] = (0.0, 0.0, 0.0)
     # With an altitude, the noise above holds there, and is linear in altitude down to these on the ground.
     noise_altitude: Annotated[float | None, Read(Quantity("m", above=0))] = None
     ground_position_noise: _Spread = 0.0

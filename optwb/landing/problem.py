@@ -8,6 +8,7 @@ from pydantic import BeforeValidator as Read
 from pydantic import Field, model_validator
 
 from optwb.errors import InputError
+from optwb.landing.dispersions import Dispersions
 from optwb.landing.flight_parts import Guidance, Navigation, Touchdown
 from optwb.landing.mission_checks import check_mission
 from optwb.landing.mission_parts import Aerodynamics, Atmosphere, Phase
@@ -19,7 +20,7 @@ from optwb.landing.wording import shown
 
 __all__ = ["Body", "Limits", "Orbit", "Problem", "Start", "Target", "Vehicle"]
 
-_OPTIONAL = ("phases", "guidance", "navigation", "touchdown")
+_OPTIONAL = ("phases", "guidance", "navigation", "touchdown", "dispersions")
 _ROUNDING = 1e-6  # m; a start given exactly on the floor must not be refused for its last digit
 
 
@@ -49,6 +50,7 @@ class Problem(Table):
     navigation: Navigation = Navigation()
     touchdown: Touchdown = Touchdown()
     rigid_body: RigidBody | None = None
+    dispersions: Dispersions = Dispersions()
 
     @property
     def free_site(self) -> bool:
@@ -95,6 +97,7 @@ class Problem(Table):
         _check_guidance(self)
         check_mission(self)
         _check_rigid_body(self)
+        _check_dispersions(self)
         return self
 
 
@@ -112,6 +115,17 @@ def _check_guidance(problem: Problem) -> None:
             refuse("guidance.retargets", "on flat ground, give east and north")
     if problem.guidance.nominal.max_thrust is not None and problem.vehicle.max_thrust is None:
         refuse("guidance.nominal.max_thrust", "needs vehicle.max_thrust")
+
+
+def _check_dispersions(problem: Problem) -> None:
+    given = problem.dispersions
+    if given.thrust and problem.vehicle.max_thrust is None:
+        refuse("dispersions.thrust", "needs vehicle.max_thrust")
+    if (given.wind or given.density_factor) and problem.aerodynamics is None:
+        refuse(
+            f"dispersions.{'wind' if given.wind else 'density_factor'}",
+            "has no effect without [aerodynamics]",
+        )
 
 
 def _check_rigid_body(problem: Problem) -> None:

@@ -10,7 +10,7 @@ from optwb.landing.model import Model
 from optwb.landing.problem import Problem
 from optwb.numerics.arrays import Array, unit
 
-_NOT_FLOWN = dict.fromkeys(["guidance", "touchdown", "rigid_body"])
+_NOT_FLOWN = dict.fromkeys(["guidance", "touchdown", "rigid_body", "dispersions"])
 
 
 def from_state(model: Model, state: Array, elapsed: float = 0.0) -> Problem:
@@ -110,5 +110,5 @@ def plain(problem: Problem) -> Problem:
     """The problem in a vacuum, in one phase, with thrust that turns at once."""
     if not problem.extensions:
         return problem
-    keys = ["phases", "aerodynamics", "atmosphere", "touchdown", "rigid_body"]
+    keys = ["phases", "aerodynamics", "atmosphere", "touchdown", "rigid_body", "dispersions"]
     return turning_at_once(problem).replace(dict.fromkeys(keys))

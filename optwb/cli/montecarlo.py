@@ -1,0 +1,96 @@
+"""`optwb montecarlo`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from optwb.cli.options import (
+    DofOption,
+    JsonOption,
+    OutOption,
+    ProblemArgument,
+    SeedOption,
+    SetOption,
+    load_problem,
+)
+from optwb.cli.output import Report, Section
+from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
+from optwb.cli.waiting import waiting
+
+_LINES = {
+    "final_mass": "Final mass kg",
+    "excess_propellant": "Excess kg",
+    "flight_time": "Flight time s",
+    "position_miss": "Miss m",
+    "velocity_miss": "Miss m/s",
+}
+
+
+def montecarlo_command(
+    context: typer.Context,
+    name_or_path: ProblemArgument,
+    law: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A law in optwb list, or file.py:Name; zem-zev if left out. Repeatable."
+        ),
+    ] = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="How many draws.")] = 100,
+    optimum: Annotated[bool, typer.Option("--optimum", help="Also solve each draw.")] = False,
+    dof: DofOption = 3,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+    no_plot: NoPlotOption = False,
+    as_json: JsonOption = False,
+) -> Report:
+    """Fly laws on many draws of the problem's dispersions.
+
+    With --out, save each run as it ends, and resume a study that is there. fly --run replays one.
+    """
+    with waiting(context.obj):
+        problem = load_problem(name_or_path, overrides)
+
+        from optwb.studies.montecarlo import montecarlo
+
+        where = {"workers": workers, "scheduler": scheduler, "out": out}
+        study = montecarlo(
+            problem, law or "zem-zev", runs=runs, seed=seed or 0, dof=dof, optimum=optimum, **where
+        )  # type: ignore[arg-type]
+    sections = [section for row in study.summary()["laws"] for section in _describe(problem.name, row)]
+    return study_report(study, sections, out, plot=not no_plot)
+
+
+def _describe(name: str, row: dict[str, Any]) -> list[Section]:
+    low, high = row["success_interval"]
+    lines = [
+        ("Landed", f"{row['success_rate']:.1%} of {row['runs']:,} (95% interval {low:.1%} to {high:.1%})"),
+        ("Outcomes", _counts(row["outcomes"])),
+        ("Landed, but broke a limit", str(row["broke_a_limit"])),
+    ]
+    if "optima" in row:
+        rate = "" if row["landable_success_rate"] is None else f"{row['landable_success_rate']:.1%} of "
+        lines.append(("Optima", _counts(row["optima"])))
+        lines.append(("Landed, of the landable", f"{rate}{row['landable_runs']:,}"))
+    if shape := row["ellipse"]:
+        size = f"{shape['semi_major']:.3g} by {shape['semi_minor']:.3g} m"
+        lines.append(("Ellipse, 3 sigma", f"{size}, long axis at {shape['azimuth_deg']:.0f} deg from north"))
+    keys = ["mean", "std", "min", "p5", "p50", "p95", "max"]
+    table = [
+        [
+            label,
+            *(
+                "-" if row[key][k] is None else f"{row[key][k]:.{3 if k == 'std' or 'miss' in key else 6}g}"
+                for k in keys
+            ),
+        ]
+        for key, label in _LINES.items()
+        if key in row
+    ]
+    return [Section(f"{name}: {row['law']}", lines), Section("All runs", [["", *keys], *table])]
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items())
