@@ -30,6 +30,7 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/replanning.py
 	$(BIN)/python benchmarks/ignition.py
 	$(BIN)/python benchmarks/rigid.py
+	$(BIN)/python benchmarks/sweeping.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

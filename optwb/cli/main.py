@@ -17,6 +17,7 @@ from optwb.cli.methods import methods_command
 from optwb.cli.montecarlo import montecarlo_command
 from optwb.cli.output import Output, Report
 from optwb.cli.solve import solve_command
+from optwb.cli.sweep import sweep_command
 from optwb.errors import InputError, OptwbError
 
 app = typer.Typer(
@@ -28,6 +29,7 @@ app.command("methods")(methods_command)
 app.command("fly")(fly_command)
 app.command("compare")(compare_command)
 app.command("grade")(grade_command)
+app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
 
 

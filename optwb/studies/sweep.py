@@ -1,0 +1,164 @@
+"""Trade sweeps: the certified optimum over a range or a grid of any keys of a problem."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from optwb import progress
+from optwb.errors import InputError
+from optwb.landing.frames import latitude_longitude
+from optwb.landing.problem import Problem, require_problem
+from optwb.landing.wording import shown
+from optwb.solvers.methods import method_name, solve
+from optwb.solvers.solution import Solution
+from optwb.studies.batch.study import Folder, Study
+from optwb.studies.batch.workers import Row, Workers
+from optwb.studies.sweep_chain import Outcome, arcs, solve_chain
+from optwb.studies.sweep_grid import Axis, Grid
+
+_CHAIN = 10  # points in an item; fixed, so that no answer depends on the number of workers
+SOLVED = ("optimal", "feasible")
+
+
+class Sweep(Study):
+    """One row for each point, indexed by its number: the last key runs fastest."""
+
+    kind = "sweep"
+    columns: ClassVar[Mapping[str, str]] = {
+        "point": "int64",
+        "status": "string",
+        **dict.fromkeys(["final_mass", "propellant", "flight_time", "objective_value"], "float64"),
+        **dict.fromkeys(["structure", "switch_times"], "string"),
+        "coast_time": "float64",
+        **dict.fromkeys(["site_latitude_deg", "site_longitude_deg", "site_east", "site_north"], "float64"),
+        **dict.fromkeys(["position_miss", "velocity_miss"], "float64"),
+        "active_limits": "string",
+        "started_from": "Int64",
+        "message": "string",
+    }
+
+    @property
+    def grid(self) -> Grid:
+        """The keys, their values, and the problem at each point."""
+        return Grid(self.problem, [Axis(**axis) for axis in self.settings["over"]])
+
+    @progress.shown()
+    def solution(self, row: Any) -> Solution:
+        """Solve a point again, by the starts that the sweep took. `row` is a row of the table, or its number.
+
+        For a point that failed, this raises what `solve` does.
+        """
+        point = getattr(row, "point", row)
+        if isinstance(point, bool) or not isinstance(point, Integral) or point not in self.table.index:
+            raise InputError(f"the sweep has no row {shown(point)}; give one from the table's index")
+        starts, lineage = self.table["started_from"].dropna().to_dict(), [int(point)]
+        while lineage[-1] in starts and len(lineage) < _CHAIN:
+            lineage.append(starts[lineage[-1]])
+        grid, method = self.grid, self.settings["method"]
+        solution = solve(grid.problem_at(lineage.pop()), method)
+        for number in reversed(lineage):
+            solution = solve(grid.problem_at(number), method, guess=solution)
+        return solution
+
+    def summary(self) -> dict[str, Any]:
+        """The counts of each status, the point that burns least, and every row, as JSON values."""
+        table, grid = self.table, self.grid
+        solved = table[table["status"].isin(SOLVED)]
+        return {
+            "problem": self.problem.name,
+            "method": self.settings["method"],
+            "keys": grid.keys,
+            "shape": list(grid.shape),
+            "complete": self.complete,
+            "points": len(table),
+            "statuses": {str(name): int(count) for name, count in table["status"].value_counts().items()},
+            "least_propellant": int(solved["propellant"].idxmin()) if len(solved) else None,
+            "rows": table.astype(object).where(table.notna(), None).to_dict("records"),
+        }
+
+    def __repr__(self) -> str:
+        certified, keys = (self.table["status"] == "optimal").sum(), ", ".join(self.grid.keys)
+        return f"<Sweep of {self.problem.name!r} over {keys}: {certified} of {len(self.table)} certified>"
+
+    @classmethod
+    def _from_rows(
+        cls, problem: Problem, settings: Mapping[str, Any], done: Mapping[int, list[Row]], items: int
+    ) -> Self:
+        study = super()._from_rows(problem, settings, done, items)
+        return replace(study, table=study.table.set_index("point", drop=False).rename_axis(None).sort_index())
+
+
+@progress.shown()
+def sweep(
+    problem: Problem,
+    over: Mapping[Any, Any],
+    *,
+    method: str = "auto",
+    thorough: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: Folder = None,
+) -> Sweep:
+    """Solve and certify `problem` at every combination of the values in `over`.
+
+    `over` maps dotted keys to sequences of values, which may carry units. A tuple of keys moves together:
+    each step is one value for all, or one for each. A point that fails stays in the table with its reason.
+
+    Each point starts from its neighbour's answer, and is solved cold too where that start is in doubt;
+    with `thorough`, everywhere. `out` is a folder to save in, and to resume from.
+    """
+    require_problem(problem, "sweep")
+    name, where, grid = method_name(method), Workers(workers, scheduler), Grid.read(problem, over)
+    settings = {"over": [vars(axis) for axis in grid.axes], "method": name, "thorough": bool(thorough)}
+    work = partial(_chain_rows, grid, name, bool(thorough))
+    return Sweep._run(problem, settings, work, math.ceil(grid.size / _CHAIN), where, out)
+
+
+def _chain_rows(grid: Grid, method: str, thorough: bool, item: int) -> list[Row]:
+    points = [grid.snake(place) for place in range(item * _CHAIN, min((item + 1) * _CHAIN, grid.size))]
+    outcomes = solve_chain(grid.problem_at, points, method, thorough=thorough)
+    return [_row(point, grid.values(point), outcome) for point, outcome in outcomes.items()]
+
+
+def _row(point: int, values: Mapping[str, Any], outcome: Outcome) -> Row:
+    row: Row = {"point": point} | {k: json.dumps(v) if isinstance(v, list) else v for k, v in values.items()}
+    row |= {name: None for name in Sweep.columns if name != "point"}
+    if isinstance(result := outcome.result, Solution):
+        row |= _figures(result) | {"started_from": outcome.started_from}
+    else:
+        row |= {"status": result.status, "message": str(result)}
+    # One column holds the flight time: as fixed where it was, and otherwise as flown.
+    if isinstance(values.get("flight_time"), float):
+        row["flight_time"] = values["flight_time"]
+    return row
+
+
+def _figures(solution: Solution) -> Row:
+    certificate, flown = solution.certificate, arcs(solution)
+    end = solution.trajectory.at(solution.flight_time).position
+    if solution.problem.body.gravity == "uniform":
+        site = {"site_east": float(end[0]), "site_north": float(end[1])}
+    else:
+        latitude, longitude = np.degrees(latitude_longitude(end)).tolist()
+        site = {"site_latitude_deg": latitude, "site_longitude_deg": longitude}
+    return {
+        "status": solution.status.value,
+        "final_mass": solution.final_mass,
+        "propellant": solution.propellant,
+        "flight_time": solution.flight_time,
+        "objective_value": solution.objective_value,
+        "structure": "-".join(name for name, _ in flown),
+        "switch_times": json.dumps(list(solution.switch_times)),
+        "coast_time": math.fsum(seconds for name, seconds in flown if name == "coast"),
+        **site,
+        "position_miss": certificate.position_miss,
+        "velocity_miss": certificate.velocity_miss,
+        "active_limits": " ".join(certificate.active_limits),
+        "message": None if certificate.passed else certificate.statement,
+    }

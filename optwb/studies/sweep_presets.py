@@ -1,0 +1,79 @@
+"""Sweeps by name: Remesh's (2021), and the front of propellant against flight time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from optwb.errors import InputError
+from optwb.landing.problem import Problem, require_problem
+from optwb.landing.problem_file import load
+from optwb.landing.wording import shown, suggestion
+from optwb.solvers.methods import solve
+
+_NO_TRADE = 1e-5  # share of the flight time within which the two optima are one
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A catalogue problem, the keys to set in it, and those to sweep; None for the front."""
+
+    problem: str
+    over: Mapping[Any, Any] | None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+
+PRESETS = {
+    # Table 2.7, whose ratios of thrust to mass are of 880 kg.
+    "thrust": Preset(
+        "lunar-planar", {("vehicle.max_thrust", "vehicle.min_thrust"): [880, 1320, 1760, 2200, 2640]}
+    ),
+    # The five sites of Table 3.21 lie on this grid.
+    "site": Preset(
+        "lunar-nominal",
+        {
+            "target.longitude_deg": [0, 1, 2, 3, 4],
+            "target.latitude_deg": [16.1508, 17.1508, 18.1508, 19.1508, 20.1508],
+        },
+    ),
+    # Table 4.1.
+    "periapsis": Preset("lunar-nominal", {"start.orbit.periapsis_altitude": [15e3, 20e3, 25e3, 30e3]}),
+    # Table 4.4 has 600, 800 and 1000 s.
+    "flight-time": Preset(
+        "lunar-nominal",
+        {"flight_time": [600, 700, 800, 900, 1000]},
+        {"target.latitude_deg": 0, "target.longitude_deg": 0, "start.orbit.true_anomaly_deg": [-90, 0]},
+    ),
+    "front": Preset("lunar-pinpoint", None),
+}
+
+
+def preset(
+    name: str, source: str | None = None, overrides: Mapping[str, Any] | None = None
+) -> tuple[Problem, dict[Any, Any]]:
+    """The first two arguments of `sweep`. `source` is a path or a name, in place of the preset's problem."""
+    chosen = PRESETS.get(tidy := str(name).strip().lower())
+    if chosen is None:
+        raise InputError(f"unknown preset {shown(name)}. {suggestion(tidy, PRESETS)}")
+    problem = load(chosen.problem if source is None else source, {**chosen.changes, **(overrides or {})})
+    return problem, front(problem) if chosen.over is None else dict(chosen.over)
+
+
+def front(problem: Problem, points: int = 20) -> dict[Any, Any]:
+    """The `over` of a sweep from the least-time to the least-fuel optimum, by least fuel in fixed times.
+
+    The times crowd towards the least, where propellant falls fastest. Bounds on the flight time are kept.
+    """
+    require_problem(problem, "front")
+    if type(points) is not int or not 2 <= points <= 10_000:
+        raise InputError(f"a front has from 2 to 10,000 points, not {shown(points)}")
+    if isinstance(bounds := problem.flight_time, float):
+        raise InputError("flight_time: a front needs it free or bounded; set flight_time=none")
+    least, most = (solve(problem.replace({"objective": goal})).flight_time for goal in ("time", "fuel"))
+    if most - least <= _NO_TRADE * most:
+        raise InputError(f"there is no front: the quickest landing, in {least:.6g} s, also burns least")
+    times = least + (most - least) * np.linspace(0.0, 1.0, points)[1:-1] ** 2
+    # Rounded, so that a study resumes on a machine whose last digits differ.
+    between = [(float(f"{time:.9g}"), "fuel") for time in times]
+    return {("flight_time", "objective"): [(bounds, "time"), *between, (bounds, "fuel")]}
