@@ -16,6 +16,7 @@ from optwb.cli.list import list_command
 from optwb.cli.methods import methods_command
 from optwb.cli.montecarlo import montecarlo_command
 from optwb.cli.output import Output, Report
+from optwb.cli.reach import reach_command
 from optwb.cli.solve import solve_command
 from optwb.cli.sweep import sweep_command
 from optwb.errors import InputError, OptwbError
@@ -29,6 +30,7 @@ app.command("methods")(methods_command)
 app.command("fly")(fly_command)
 app.command("compare")(compare_command)
 app.command("grade")(grade_command)
+app.command("reach")(reach_command)
 app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
 
