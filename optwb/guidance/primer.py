@@ -54,6 +54,7 @@ class Primer:
         self._reserves = np.array([reserve, max(reserve, final_reserve)])
         self._iterations, self._smoothing = iterations, smoothing
         self._plan: CostatePlan | None = None
+        self._checked = False  # whether the plan is known to arrive
         self._fallback: PythonLaw | None = None
         self._aim, self._strained, self._starts, self._share = -1, 0, 0, 1.0
         self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
@@ -68,10 +69,18 @@ class Primer:
         elif (plan := self._plan) is not None and plan.time_to_go > 1.5 * plan.tail:
             most = _CHANGE * state.period / plan.time_to_go
             new = replace(plan, engine=self._engine(state, gain, exhaust_speed))
-            if (found := new.toward(estimate, self._iterations, most)) and self._keeps_limits(
-                found, target, 16
-            ):
-                self._plan = found
+            found = new.toward(estimate, self._iterations, most)
+            if found and self._keeps_limits(found, target, 16):
+                self._plan, self._checked = found, False
+            elif not self._checked:
+                # A cycle's last step is taken on trust, so a plan that is to be kept is checked once.
+                self._checked = True
+                if length(plan.path(2)[-1, -1, :3] - target.position) > _END_SLACK:
+                    found = new.solved(30)
+                    if found and self._keeps_limits(found, target, 16):
+                        self._plan = found
+                    else:
+                        self._strained = _PATIENCE
             if self._strained >= _PATIENCE and self._starts < _FRESH_STARTS:
                 self._start_afresh(state, target, estimate, gain, exhaust_speed)
         if (plan := self._plan) is None:

@@ -16,6 +16,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-5, 7),
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
     "axes.grid": True,
     "axes.prop_cycle": rcsetup.cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
     "axes.spines.right": False,
