@@ -72,7 +72,7 @@ def draw_lines(axes: Axes, study: Sweep, column: str) -> None:
     for number, index in enumerate(np.ndindex(points.shape[:-1])):
         label = ", ".join(f"{other.label} = {other.names[i]}" for other, i in zip(scales, index, strict=True))
         named = math.prod(points.shape[:-1]) <= _MOST_NAMES
-        style = line_style(number) | ({} if scale.numeric else {"linestyle": ":"})
+        style: dict[str, Any] = line_style(number) | ({} if scale.numeric else {"linestyle": ":"})
         axes.plot(scale.places[order], values[points[index]][order], label=label if named else None, **style)
     failed = _mark_structures(axes, study, places, values)
     if failed.size:
