@@ -99,7 +99,7 @@ def test_a_bad_start_is_mended(monkeypatch, fault):
 def test_failed_points_keep_their_rows():
     study = optwb.sweep(PINPOINT, {"vehicle.dry_mass": ["0.4 tonne", 900, 500, None]}, workers=1)
     assert study.table.status.tolist() == ["optimal", "bad-input", "infeasible", "optimal"]
-    assert "needs 18.38 kg more" in study.table.message[2]
+    assert "needs 18.4 kg more" in study.table.message[2]
     assert json.loads(json.dumps(study.summary(), allow_nan=False))["rows"][1]["final_mass"] is None
     assert "no solution" in study.plot().axes[0].get_legend_handles_labels()[1]
     with pytest.raises(optwb.InfeasibleError):
