@@ -30,6 +30,8 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/replanning.py
 	$(BIN)/python benchmarks/ignition.py
 	$(BIN)/python benchmarks/rigid.py
+	$(BIN)/python benchmarks/montecarlo.py
+	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/sweeping.py
 
 # Pins the newest versions that pyproject.toml allows.

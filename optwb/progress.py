@@ -1,4 +1,4 @@
-"""Progress messages from long work, delivered to whoever listens, or else shown in a notebook or a terminal."""
+"""Progress messages from long work, for whoever listens, or else for a notebook or a terminal."""
 
 import shutil
 import sys

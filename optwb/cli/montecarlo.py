@@ -55,10 +55,10 @@ def montecarlo_command(
 
         from optwb.studies.montecarlo import montecarlo
 
-        where = {"workers": workers, "scheduler": scheduler, "out": out}
+        where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "out": out}
         study = montecarlo(
             problem, law or "zem-zev", runs=runs, seed=seed or 0, dof=dof, optimum=optimum, **where
-        )  # type: ignore[arg-type]
+        )
     sections = [section for row in study.summary()["laws"] for section in _describe(problem.name, row)]
     return study_report(study, sections, out, plot=not no_plot)
 

@@ -25,6 +25,7 @@ GO_ON, ARRIVED, LAW_FAILED = range(3)
 
 _VERTICAL_TILT = math.radians(5.0)  # the most that a vertical descent leans to correct its drift
 _SINKING_RESPONSE = 1.0  # s
+_ESCAPING = 3.0  # m/s upward, on the way down to contact
 
 
 class Plan(NamedTuple):
@@ -92,6 +93,9 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, scratch: Ar
             scaled(1.0 / max(_SINKING_RESPONSE, 2.0 * seen[at.PERIOD]), lag), read(seen, at.GRAVITY)
         )
         holding = False
+        # An engine whose least thrust outweighs the vehicle would carry it away for good.
+        if dot(read(seen, at.VELOCITY), up) > _ESCAPING:
+            time_to_go = seen[at.PERIOD]
     elif leg[LEG_KIND] != BY_LAW:
         wanted = least_energy(seen, time_to_go)
     else:

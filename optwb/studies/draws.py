@@ -7,6 +7,7 @@ import numpy as np
 from optwb.landing.dispersions import Spread
 from optwb.landing.model import Model
 from optwb.landing.problem import Problem
+from optwb.numerics.arrays import Array
 
 _SLOTS = 32  # of three random numbers; each key has its own, so dispersing one more leaves the rest alone
 _AXES = ("east", "north", "up")
@@ -35,7 +36,8 @@ def draw(model: Model, seed: int, run: int) -> Draw:
         "position_bias": ("navigation.position_bias", navigation.position_bias),
         "velocity_bias": ("navigation.velocity_bias", navigation.velocity_bias),
     }
-    state, offsets = model.start_state(), {}
+    state = model.start_state()
+    offsets: dict[str, float] = {}
     changes: dict[str, Any] = {"dispersions": None, "navigation": navigation}
     for slot, (key, spread) in enumerate(problem.dispersions):
         if not isinstance(spread, Spread):
@@ -53,7 +55,7 @@ def draw(model: Model, seed: int, run: int) -> Draw:
     return Draw(_with_consequences(model, state, changes), offsets, int(random.integers(2**53)))
 
 
-def _with_consequences(model: Model, state: Any, changes: dict[str, Any]) -> dict[str, Any]:
+def _with_consequences(model: Model, state: Array, changes: dict[str, Any]) -> dict[str, Any]:
     """Start from `state`, keep the throttle's range, and leave guidance its nominal vehicle."""
     problem, vehicle = model.problem, model.problem.vehicle
     changes.setdefault("vehicle.mass", model.start_mass)  # after any de-orbit burn

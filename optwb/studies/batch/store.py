@@ -1,4 +1,4 @@
-"""A study's folder: `study.json` says what is studied, and `rows.jsonl` gains a line for each finished item."""
+"""A study's folder: `study.json` says what is studied, and `rows.jsonl` gains a line for each item."""
 
 import json
 import os

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -58,7 +58,9 @@ class Study:
     ) -> Self:
         """Do each item that `out` does not hold yet. An item's rows must depend on its number alone."""
         header = Header(kind=cls.kind, problem=problem.to_dict(), settings=dict(settings), items=items)
-        opened = nullcontext(({}, lambda finished: None)) if out is None else journal(_folder(out), header)
+        opened: AbstractContextManager[Any] = (
+            nullcontext(({}, lambda finished: None)) if out is None else journal(_folder(out), header)
+        )
         with opened as (done, save):
             left = [item for item in range(items) if item not in done]
             counter = progress.Counter(cls.kind, items, items - len(left))
