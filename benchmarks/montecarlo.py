@@ -61,6 +61,6 @@ if __name__ == "__main__":
             seconds = time.perf_counter() - began
             memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             print(
-                f"  {runs:,} runs, {workers} worker(s): {seconds:.2f} s, {plain * runs / seconds:.0f} times quicker, "
+                f"  {runs:,} runs on {workers}: {seconds:.2f} s, {plain * runs / seconds:.0f}x quicker, "
                 f"{memory:.0f} MB, {study.table['final_mass'].mean():.2f} kg"
             )

@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from optwb.errors import InfeasibleError, InputError, NotCertifiedError, NotConvergedError, OptwbError
-
-__version__ = "0.1.0"
+from optwb.version import __version__ as __version__
 
 __all__ = [
     "Body",

@@ -23,7 +23,8 @@ def law(state, target):
         fuse.unlink(missing_ok=True)
         os.kill(os.getpid(), signal.SIGKILL)
     t = target.time_to_go
-    return 6 * (target.position - state.position) / t**2 - (4 * state.velocity + 2 * target.velocity) / t - state.gravity
+    gap = target.position - state.position
+    return 6 * gap / t**2 - (4 * state.velocity + 2 * target.velocity) / t - state.gravity
 """
 
 

@@ -10,12 +10,12 @@ from typing import Any, Literal
 import filelock
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, TypeAdapter, ValidationError
 
-from optwb import __version__
 from optwb.atomic import check_writable, write_files
 from optwb.errors import InputError
 from optwb.landing.problem import Problem
 from optwb.landing.text_file import read_text
 from optwb.studies.batch.workers import Finished, Row
+from optwb.version import __version__
 
 HEADER, JOURNAL, VERSION = "study.json", "rows.jsonl", 1
 

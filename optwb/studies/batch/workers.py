@@ -14,9 +14,10 @@ from typing import Any, TypeAlias
 import cloudpickle
 import loky
 
-from optwb import __version__, progress
+from optwb import progress
 from optwb.errors import InputError, OptwbError
 from optwb.landing.wording import shown
+from optwb.version import __version__
 
 Row: TypeAlias = dict[str, Any]  # of JSON scalars
 Work: TypeAlias = Callable[[int], list[Row]]
