@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -82,6 +83,7 @@ class Rays:
     points: int
     seed: int
     dof: int
+    _centres: dict[tuple[float, str], Attempt] = field(default_factory=dict)  # flights that all rays share
 
     def __call__(self, item: int) -> list[Row]:
         fan, ray = self.fans[item // self.rays], item % self.rays
@@ -94,13 +96,9 @@ class Rays:
             if distance not in best:
                 best[distance] = fan.sites.optimum(fan.centre + distance * unit(toward), best[before].answer)
         found = {OPTIMUM: best}
-        for label, law in self.laws.items():
-
-            def fly(distance: float, law: Law = law) -> Attempt:
-                return fan.sites.flight(fan.centre + distance * unit(toward), law, self.seed, self.dof)
-
-            beyond = [distance for distance in best if distance > edge]
-            found[label] = _refined(fly, sorted({*shared, *sorted(beyond)[:1]}))
+        beyond = sorted(distance for distance in best if distance > edge)[:1]
+        for label in self.laws:
+            found[label] = _refined(partial(self._fly, fan, label, unit(toward)), sorted({*shared, *beyond}))
         # The stretched rays share the plane unevenly; this is the angle that each stands for.
         sector = math.tau / self.rays * abs(np.linalg.det(fan.axes)) / length(toward) ** 2
         return [
@@ -108,6 +106,13 @@ class Rays:
             for label, attempts in found.items()
             for row in _rows(fan, label, ray, unit(toward), sector, attempts)
         ]
+
+    def _fly(self, fan: Fan, label: str, direction: Array, distance: float) -> Attempt:
+        key = (fan.altitude, label)
+        if not distance and key in self._centres:
+            return self._centres[key]
+        attempt = fan.sites.flight(fan.centre + distance * direction, self.laws[label], self.seed, self.dof)
+        return attempt if distance else self._centres.setdefault(key, attempt)
 
 
 def _refined(attempt: Callable[[float], Attempt], distances: list[float]) -> dict[float, Attempt]:

@@ -1,7 +1,6 @@
 """One start of a reach map, and what the optimum and a law make of each site from it."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from optwb.errors import InfeasibleError, InputError, NotConvergedError, OptwbError
+from optwb.errors import InfeasibleError, InputError, OptwbError
 from optwb.flight.fly import fly_on
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Simulator
@@ -18,12 +17,12 @@ from optwb.guidance.laws import Law
 from optwb.landing.flight_parts import Retarget
 from optwb.landing.model import Model
 from optwb.landing.problem import Problem
-from optwb.landing.variations import from_state, site_of, to_site, turning_at_once
+from optwb.landing.variations import from_state, plain, site_of, to_site, turning_at_once
 from optwb.numerics.arrays import Array, length, unit
-from optwb.solvers import obstacles, shooting
-from optwb.solvers.methods import solve
+from optwb.solvers import shooting
 from optwb.solvers.solution import Solution
 from optwb.studies.optimum import yardstick
+from optwb.studies.reach_optimum import least_fuel
 
 
 class Attempt(NamedTuple):
@@ -62,7 +61,7 @@ class Sites:
         """Least fuel to `place`, with thrust that turns at once: optimal, infeasible or unsolved."""
         try:
             problem = yardstick(turning_at_once(to_site(self.model, self.point(place))))
-            return Attempt("optimal", "", _least_fuel(problem, guess))
+            return Attempt("optimal", "", least_fuel(problem, guess.trajectory if guess else None))
         except InfeasibleError as error:
             return Attempt("infeasible", str(error))
         except OptwbError as error:
@@ -79,39 +78,15 @@ class Sites:
         return Attempt(flight.outcome.value, flight.message, flight if flight.landed else None)
 
     def other_centre(self) -> Array:
-        """The cheapest place on flat ground; else about where braking at full thrust would end."""
+        """On flat ground the cheapest place, heedless of air and limits; else about where braking at full thrust would end."""
         model = self.model
         if model.ground.flat:
-            with suppress(OptwbError):
-                free = yardstick(turning_at_once(self.problem)).replace({"target.free": True})
-                best = _least_fuel(free, None).trajectory
-                return np.asarray(best.at(best.flight_time).position[:2])
+            free = {"target.free": True, "vehicle.dry_mass": None, "limits.glide_slope_deg": None}
+            if best := shooting.shoot(Model(plain(self.problem).replace(free | {"objective": "fuel"}))):
+                return np.asarray(best.trajectory.at(best.flight_time).position[:2])
         state = model.start_state()
         stop = state[:3] + state[3:6] * length(state[3:6]) * state[6] / (2.0 * model.thrust_range[1])
         return np.asarray(model.site_axes[:2] @ (model.ground.below(stop) - model.site))
-
-
-def _least_fuel(problem: Problem, guess: Solution | Flight | None) -> Solution:
-    """As `solve`, but looking for an obstacle before collocation, which takes seconds to fail."""
-    obstacles.refuse_plainly_infeasible(Model(problem))
-    lifted = Model(problem.replace({"vehicle.dry_mass": None}))
-    best = shooting.shoot(lifted, guess.trajectory if guess else None)
-    # Shooting ignores limits on the state, which can only add to the cost.
-    if best is None or not (best.certificate.passed or shooting.breaks_state_limit(best)):
-        best = None
-    if best is None or not (best.certificate.passed or _shortfall(problem, best) > 0.0):
-        if not problem.extensions or problem.limits.glide_slope_deg or problem.limits.max_speed:
-            obstacles.refuse_if_infeasible(lifted)
-        best = solve(lifted.problem, guess=guess.trajectory if guess else None)
-    if (short := _shortfall(problem, best)) > 0.0:
-        raise InfeasibleError(f"No solution: needs at least {short:.4g} kg more propellant.")
-    if not best.certificate.passed:
-        raise NotConvergedError(best.certificate.statement)
-    return best
-
-
-def _shortfall(problem: Problem, solution: Solution) -> float:
-    return (problem.vehicle.dry_mass or 0.0) - solution.final_mass
 
 
 def sunk_to(flight: Flight, altitude: float) -> Problem:
