@@ -14,10 +14,12 @@ from optwb.landing.statement.guess import sizes
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import length
 from optwb.solvers import collocation, obstacles, shooting
+from optwb.solvers.certificate.certify import EXACT, certify
+from optwb.solvers.collocation.conversion import to_trajectory
 from optwb.solvers.collocation.starts import first_widths
 from optwb.solvers.solution import Solution
 
-_ITERATIONS, _MESHES, _INTERVALS = 70, 12, 14
+_ITERATIONS, _MESHES, _NODES, _INTERVALS = 100, 12, 500, 14
 _DOUBT = 2e-3  # of the flight's size; a coarse mesh misjudges a violation by about this
 
 
@@ -33,9 +35,7 @@ def least_fuel(problem: Problem, guess: Trajectory | None) -> Solution:
             return shot
         _refuse_on_limits(lifted, shot.trajectory)
     try:
-        # With air or phases there is no shooting, and collocation needs longer.
-        patience = 3 if problem.extensions and guess is None else 1
-        best = collocation.solve(lifted, guess, max_iterations=patience * _ITERATIONS, max_meshes=_MESHES)
+        best = collocation.solve(lifted) if guess is None else _from_neighbour(lifted, guess)
         if not best.certificate.passed:
             raise NotConvergedError(best.certificate.statement)
     except NotConvergedError:
@@ -46,6 +46,29 @@ def least_fuel(problem: Problem, guess: Trajectory | None) -> Solution:
         raise NotConvergedError("no certified optimum was found, and no obstacle either") from None
     _require_propellant(problem, best)
     return best
+
+
+def _from_neighbour(model: Model, guess: Trajectory) -> Solution:
+    """Collocation from this one start, where `collocation.solve` would go on to four more."""
+    answers = []
+
+    def certified(result: ocp.Result) -> bool:
+        trajectory = to_trajectory(model, result)
+        certificate = certify(model, trajectory, mesh_change=result.objective_change)
+        answers.append(Solution(model.problem, "collocation", trajectory, certificate, ("collocation",)))
+        return certificate.passed
+
+    ocp.solve(
+        state_landing(model, guess),
+        tolerance=min(1e-7, 0.5 * EXACT.position / sizes(guess)[0]),
+        intervals=first_widths(model, guess, 10),
+        degree=5,
+        max_meshes=_MESHES,
+        max_nodes=_NODES,
+        max_iterations=_ITERATIONS,
+        accept=certified,
+    )
+    return answers[-1]
 
 
 def _require_propellant(problem: Problem, lifted: Solution) -> None:
@@ -72,7 +95,10 @@ def _refuse_on_miss(model: Model, start: Trajectory) -> None:
 
 def _elastic(model: Model, start: Trajectory, names: list[str]) -> ocp.Result | None:
     """The flight on which the named limits, or else the target, give way least; None unless it converges."""
-    statement, widths = state_landing(model, start, Elastic(names)), first_widths(model, start, _INTERVALS)
+    statement, widths = (
+        state_landing(model, start, Elastic(tuple(names))),
+        first_widths(model, start, _INTERVALS),
+    )
     try:
         return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=_ITERATIONS)
     except NotConvergedError:

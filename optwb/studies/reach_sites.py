@@ -78,7 +78,7 @@ class Sites:
         return Attempt(flight.outcome.value, flight.message, flight if flight.landed else None)
 
     def other_centre(self) -> Array:
-        """On flat ground the cheapest place, heedless of air and limits; else about where braking at full thrust would end."""
+        """On flat ground the cheapest place, heedless of limits; else about where full braking would end."""
         model = self.model
         if model.ground.flat:
             free = {"target.free": True, "vehicle.dry_mass": None, "limits.glide_slope_deg": None}
