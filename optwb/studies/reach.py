@@ -16,7 +16,7 @@ from optwb.landing.values import Quantity, as_list, whole
 from optwb.studies.batch.own_laws import fingerprints
 from optwb.studies.batch.study import Folder, Study, require_size
 from optwb.studies.batch.workers import Workers
-from optwb.studies.reach_rays import OPTIMUM, Rays, fan_out
+from optwb.studies.reach_rays import OPTIMUM, Fan, Rays, fan_out
 from optwb.studies.reach_sites import Sites, sunk_to
 
 MAX_ALTITUDES = 24
@@ -136,7 +136,7 @@ def reach(
     with progress.listening(None):
         fixed = with_fixed_ends(problem.replace({"guidance.retargets": None}))
         starts = _later(fixed, found, heights, seed) if heights else {None: fixed}
-    fans = []
+    fans: list[Fan] = []
     for altitude, start in starts.items():
         progress.report(f"Sizing map {len(fans) + 1} of {len(starts)}")
         with progress.listening(None):

@@ -1,7 +1,7 @@
 """Least fuel to one site of a map, with a cap on the effort.
 
 `solve` may spend minutes on a site that cannot be reached, and half of a map's sites are near its edge.
-The certificate and the standard of evidence are the same as there.
+The certificate is the same as there; a site that the cap leaves undecided is unsolved.
 """
 
 from optwb import ocp
@@ -12,7 +12,6 @@ from optwb.landing.sketch import sketch
 from optwb.landing.statement import Elastic, state_landing
 from optwb.landing.statement.guess import sizes
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import length
 from optwb.solvers import collocation, obstacles, shooting
 from optwb.solvers.certificate.certify import EXACT, certify
 from optwb.solvers.collocation.conversion import to_trajectory
@@ -39,10 +38,9 @@ def least_fuel(problem: Problem, guess: Trajectory | None) -> Solution:
         if not best.certificate.passed:
             raise NotConvergedError(best.certificate.statement)
     except NotConvergedError:
-        start = guess or sketch(lifted).trajectory
-        if shot is None:
-            _refuse_on_limits(lifted, start)
-        _refuse_on_miss(lifted, start)
+        # On round ground a search from a poor start can stall far from a flight that exists.
+        if shot is None and lifted.ground.flat:
+            _refuse_on_limits(lifted, guess or sketch(lifted).trajectory)
         raise NotConvergedError("no certified optimum was found, and no obstacle either") from None
     _require_propellant(problem, best)
     return best
@@ -85,16 +83,8 @@ def _refuse_on_limits(model: Model, start: Trajectory) -> None:
             raise InfeasibleError(f"no flight that arrives keeps {' and '.join(names)}")
 
 
-def _refuse_on_miss(model: Model, start: Trajectory) -> None:
-    if found := _elastic(model, start, []):
-        position, velocity = (length(found.parameters[f"{name}_miss"]) for name in ("position", "velocity"))
-        size, speed = sizes(start)
-        if position > _DOUBT * size or velocity > _DOUBT * speed:
-            raise InfeasibleError(f"the nearest miss is {position:.3g} m and {velocity:.3g} m/s")
-
-
 def _elastic(model: Model, start: Trajectory, names: list[str]) -> ocp.Result | None:
-    """The flight on which the named limits, or else the target, give way least; None unless it converges."""
+    """The flight on which the named limits give way least; None unless it converges."""
     statement, widths = (
         state_landing(model, start, Elastic(tuple(names))),
         first_widths(model, start, _INTERVALS),

@@ -95,8 +95,8 @@ class Rays:
         for before, distance in pairwise(shared if edge else []):
             if distance not in best:
                 best[distance] = fan.sites.optimum(fan.centre + distance * unit(toward), best[before].answer)
-        found = {OPTIMUM: best}
         beyond = sorted(distance for distance in best if distance > edge)[:1]
+        found = {OPTIMUM: {at: best[at] for at in best if at <= edge or at in beyond}}
         for label in self.laws:
             found[label] = _refined(partial(self._fly, fan, label, unit(toward)), sorted({*shared, *beyond}))
         # The stretched rays share the plane unevenly; this is the angle that each stands for.
