@@ -38,7 +38,8 @@ class Fan:
         found, inside, outside = {0.0: self.first}, 0.0, math.inf
         if self.first.answer is None:
             return found, 0.0
-        distance = min(length(toward), self.extent)
+        # A budget can end one side far sooner than the other, and sites well past it are slow to solve.
+        distance = min(length(toward), self.extent) / (1.0 if math.isinf(self.budget) else 8.0)
         least = distance / 2**_DOUBLINGS
         while inside < self.extent and outside > max((1.0 + tolerance) * inside, least):
             found[distance] = self.sites.optimum(self.centre + distance * unit(toward), found[inside].answer)

@@ -48,7 +48,8 @@ def test_a_law_reaches_less_and_burns_more(saved):
     study = saved[0]
     assert 0.1 < study.footprints.share[1] < 1.0
     costs = study.table.pivot_table("propellant", ["ray", "distance"], "law").dropna()
-    assert len(costs) >= 4 and (costs["zem-zev"] > costs["optimum"]).all()
+    assert len(costs) >= 4
+    assert (costs["zem-zev"] > costs["optimum"]).all()
     row = study.table.query("law == 'zem-zev' and reached").iloc[-1]
     assert optwb.fly(moved(row.east, row.north), "zem-zev").propellant == pytest.approx(row.propellant)
 
@@ -62,7 +63,8 @@ def test_two_workers_and_the_saved_study_give_the_same_table(saved):
 
 def test_the_picture_has_units(saved):
     axes, bar = saved[0].plot().axes
-    assert axes.get_xlabel() in ("East (m)", "East (km)") and bar.get_ylabel().endswith("(kg)")
+    assert axes.get_xlabel() in ("East (m)", "East (km)")
+    assert bar.get_ylabel().endswith("(kg)")
 
 
 def test_a_landing_that_breaks_a_limit_and_a_refusal_reach_nothing():
@@ -90,7 +92,8 @@ def test_from_orbit_an_extent_ends_the_map(capsys):
     words = ["reach", "lunar-pinpoint", "--extent", "20 km", "--rays", "4", "--points", "1", "--workers", "1"]
     assert main([*words, "--json"]) == 0
     (found,) = json.loads(capsys.readouterr().out)["footprints"]
-    assert found["open_rays"] == 4 and found["sites"] == {"optimal": 5}
+    assert found["open_rays"] == 4
+    assert found["sites"] == {"optimal": 5}
     assert found["area"] == pytest.approx(math.pi * 20e3**2, rel=1e-3)
 
 
