@@ -49,7 +49,7 @@ def draw_map(axes: Axes, rows: pd.DataFrame) -> None:
     levels = np.asarray(MaxNLocator(8).tick_values(costs.min(), costs.max()) if costs.nunique() > 1 else [])
     draw_optimum(axes, best, levels)
     for number, (label, flown) in enumerate(laws, 1):
-        draw_law(axes, flown, levels, str(label), line_style(number + (number >= 5) * 2))
+        draw_law(axes, flown, str(label), line_style(number + (number >= 5) * 2))
     axes.plot(0.0, 0.0, "*", color=INK, markersize=11, markeredgecolor="white", label="nominal site")
     axes.set(
         title=f"From {rows['altitude'].iloc[0]:,.0f} m", xlabel=f"East ({name})", ylabel=f"North ({name})"
@@ -76,11 +76,12 @@ def draw_optimum(axes: Axes, rows: pd.DataFrame, levels: Array) -> None:
             axes.plot(marked["east"], marked["north"], marker, color=GREY, ms=4, mfc="none", label=label)
 
 
-def draw_law(axes: Axes, rows: pd.DataFrame, levels: Array, label: str, style: dict[str, Any]) -> None:
+def draw_law(axes: Axes, rows: pd.DataFrame, label: str, style: dict[str, Any]) -> None:
     """The outline of the furthest sites reached, contours of propellant, and the sites missed inside it."""
     east, north, cost = _mesh(rows)
     colour, known = style["color"], cost[np.isfinite(cost)]
     axes.add_line(Line2D(east[:, -1], north[:, -1], label=label, **style))
+    levels = np.asarray(MaxNLocator(4).tick_values(known.min(), known.max()) if len(known) else [])
     if len(known) and len(inside := levels[(levels > known.min()) & (levels < known.max())]):
         lines = axes.contour(east, north, cost, inside, colors=colour, linewidths=0.7)
         axes.clabel(lines, fmt="%g kg", fontsize=7)
