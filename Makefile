@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PEERS := .venv-peers
 
-.PHONY: demo test lint check-install bench lock
+.PHONY: demo test lint check-install references bench lock
 
 demo: $(READY)
 	$(BIN)/optwb solve problems/lunar-pinpoint.toml --out out/lunar-pinpoint
@@ -22,6 +22,9 @@ lint: $(READY)
 # Installs the last commit from its git URL and as a wheel, and runs each from another folder.
 check-install: $(READY)
 	$(BIN)/python tests/check_install.py
+
+references: $(READY)
+	$(BIN)/python reference_solutions/rebuild.py
 
 bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python

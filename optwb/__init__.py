@@ -38,6 +38,7 @@ __all__ = [
     "save",
     "solve",
     "sweep",
+    "verify",
 ]
 
 _HOMES = {
@@ -56,6 +57,7 @@ _HOMES = {
     "montecarlo": "studies.montecarlo",
     "reach": "studies.reach",
     "sweep": "studies.sweep",
+    "verify": "formats.verify",
     "save": "formats.results",
     "solve": "solvers.methods",
 }
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from optwb.formats.reference import load_reference
     from optwb.formats.results import save
     from optwb.formats.trajectory_import import grade
+    from optwb.formats.verify import verify
     from optwb.landing.attitude import attitude
     from optwb.landing.problem import Body, Limits, Orbit, Problem, Start, Target, Vehicle
     from optwb.landing.problem_file import load

@@ -19,6 +19,7 @@ from optwb.cli.output import Output, Report
 from optwb.cli.reach import reach_command
 from optwb.cli.solve import solve_command
 from optwb.cli.sweep import sweep_command
+from optwb.cli.verify import verify_command
 from optwb.errors import InputError, OptwbError
 
 app = typer.Typer(
@@ -30,6 +31,7 @@ app.command("methods")(methods_command)
 app.command("fly")(fly_command)
 app.command("compare")(compare_command)
 app.command("grade")(grade_command)
+app.command("verify")(verify_command)
 app.command("reach")(reach_command)
 app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
@@ -79,5 +81,5 @@ def _run(words: list[str], output: Output) -> int:
         raise
     if isinstance(outcome, Report):
         output.show(outcome)
-        return 0
+        return outcome.exit_status
     return output.interrupted() if outcome == Output.INTERRUPTED else int(outcome or 0)

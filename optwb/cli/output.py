@@ -27,6 +27,7 @@ class Report:
 
     document: Mapping[str, Any]
     sections: Sequence[Section]
+    exit_status: int = 0
 
 
 class Output:

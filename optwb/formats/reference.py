@@ -12,9 +12,9 @@ from typing import Any, BinaryIO, NoReturn
 import numpy as np
 from pydantic import ValidationError
 
-from optwb import __version__
 from optwb.errors import InputError
 from optwb.formats.reference_schema import CURVE_COLUMNS, FORMAT, VERSION, Document
+from optwb.landing.catalogue import library
 from optwb.landing.problem import Problem
 from optwb.landing.text_file import read_text
 from optwb.landing.trajectory import Trajectory
@@ -22,6 +22,7 @@ from optwb.landing.wording import shown
 from optwb.numerics.piecewise import Piecewise
 from optwb.solvers.certificate.verdict import Certificate
 from optwb.solvers.solution import Solution
+from optwb.version import __version__
 
 MAX_BYTES = 64_000_000
 
@@ -66,14 +67,25 @@ def write_reference(solution: Solution, file: BinaryIO) -> None:
 
 
 def load_reference(path: str | os.PathLike[str]) -> Solution:
-    """Read a `reference.json`, or the one in a folder. The certificate is the stored one, not a new one.
+    """Read a `reference.json`, the one in a folder, or that of a built-in problem by its name.
 
-    Raises InputError if the file is damaged or comes from a newer version of optwb.
+    The certificate is the stored one; `verify` makes a new one. Raises InputError if the file is damaged or
+    comes from a newer version of optwb.
     """
+    return read_reference(path)[0]
+
+
+def read_reference(path: str | os.PathLike[str]) -> tuple[Solution, Document]:
+    """The solution, and the file's own keys."""
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise InputError(f"a reference is a path or a catalogue name, not {shown(path)}")
     file = Path(path) / "reference.json" if os.path.isdir(path) else Path(path)  # noqa: PTH112
+    if not os.path.lexists(file):
+        file = library().get(str(path).lower(), file)
     data = _parse(file)
     try:
-        return _solution(Document.model_validate(data))
+        document = Document.model_validate(data)
+        return _solution(document), document
     except ValidationError as error:
         first = error.errors()[0]
         reason = f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}"

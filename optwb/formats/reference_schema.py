@@ -1,6 +1,6 @@
-"""The parts of `reference.json` that a reader needs, and what makes them well formed.
+"""The keys of `reference.json`, what makes them well formed, and their JSON Schema.
 
-Other keys are there for people and other tools. They are skipped, so a key can be added within a version.
+Other keys are skipped, so a key can be added within a version.
 """
 
 from itertools import pairwise
@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, Strict, model_validator
 
 from optwb.formats.trajectory_csv import COSTATE_COLUMNS, STATE_COLUMNS
+from optwb.landing.problem import Problem
 
 FORMAT = "optwb-reference"
 VERSION = 1
@@ -21,6 +22,8 @@ _Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 
 
 class _Check(BaseModel):
+    """A measured error, which passes if it is at most its tolerance; null if it could not be measured."""
+
     name: str
     value: _Number | None
     tolerance: _Number
@@ -28,6 +31,8 @@ class _Check(BaseModel):
 
 
 class _Certificate(BaseModel):
+    """What the writer measured by flying the thrust again."""
+
     feasibility: list[_Check]
     optimality: list[_Check]
     basis: str
@@ -42,6 +47,13 @@ class _Certificate(BaseModel):
 
 
 class _Trajectory(BaseModel):
+    """A polynomial between each pair of `breaks`, which rise from 0 s.
+
+    `values[i][j]` holds the `columns` at (1 - cos(pi j / (n - 1))) / 2 of the way along piece i. Thrust is
+    `thrust_n`, clipped to `thrust_range`, along the normalised direction. `switch_times` and `phase_times` are
+    inner breaks.
+    """
+
     switch_times: list[_Number]
     phase_times: list[_Number] = []
     thrust_range: tuple[_Number, _Number | None]
@@ -69,13 +81,51 @@ class _Trajectory(BaseModel):
         return self
 
 
-class Document(BaseModel):
-    """A reference of version 1."""
+class _Constants(BaseModel):
+    """Of the body: m^3/s^2, m, unnormalised, m, rad/s and m/s^2. The problem says which of them act."""
 
+    mu: _Number
+    radius: _Number
+    j2: _Number
+    j2_radius: _Number
+    rotation_rate: _Number
+    surface_gravity: _Number
+
+
+class _Result(BaseModel):
+    """The headline figures, in s and kg."""
+
+    status: Literal["optimal", "feasible", "not-certified"]
+    flight_time: _Number
+    final_mass: _Number
+    propellant: _Number
+
+
+class Document(BaseModel):
+    """An optwb reference: a landing problem, its trajectory and its certificate. SI units and degrees."""
+
+    format: Literal["optwb-reference"]
+    version: Literal[1]
     problem: dict[str, Any]
+    constants: _Constants
     method: str
-    route: list[str]
-    settings: dict[str, Any]
+    route: list[str] = Field(description="The steps that led to the answer.")
+    settings: dict[str, Any] = Field(description="The method's options.")
     solve_seconds: _Number
+    software: dict[str, str] = Field(description="Versions, by package.")
+    frame: Literal["body-fixed", "site-east-north-up"] = Field(
+        description="Velocity is relative to these axes."
+    )
+    units: dict[str, str]
+    result: _Result
     certificate: _Certificate
     trajectory: _Trajectory
+
+
+def json_schema() -> dict[str, Any]:
+    """The published JSON Schema. It cannot state the conditions between keys, which the descriptions give."""
+    schema, problem = Document.model_json_schema(), Problem.model_json_schema()
+    schema["$defs"] |= problem.pop("$defs")
+    schema["properties"]["problem"] = problem
+    schema["$defs"]["Limits"]["properties"]["min_altitude"]["anyOf"].append({"const": False})
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
