@@ -1,4 +1,4 @@
-"""Solve every built-in problem, and write its reference, the index and the schema. Run by `make references`."""
+"""Solve every built-in problem, and write its reference, the index and the schema."""
 
 import json
 from functools import partial
@@ -28,7 +28,8 @@ def rebuilt(name: str, path: Path) -> str:
     write_files(HERE / name, {"reference.json": partial(write_reference, best)})
     figures = f"{best.flight_time:.3f} | {best.final_mass:.4f} | {len(best.switch_times)}"
     proof = f"{best.certificate.position_miss:.0e} | {best.certificate.basis}"
-    return f"| [{name}]({name}/reference.json) | {best.problem.name} | {best.problem.objective} | {figures} | {proof} |\n"
+    link = f"[{name}]({name}/reference.json)"
+    return f"| {link} | {best.problem.name} | {best.problem.objective} | {figures} | {proof} |\n"
 
 
 if __name__ == "__main__":

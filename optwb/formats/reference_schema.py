@@ -50,8 +50,8 @@ class _Trajectory(BaseModel):
     """A polynomial between each pair of `breaks`, which rise from 0 s.
 
     `values[i][j]` holds the `columns` at (1 - cos(pi j / (n - 1))) / 2 of the way along piece i. Thrust is
-    `thrust_n`, clipped to `thrust_range`, along the normalised direction. `switch_times` and `phase_times` are
-    inner breaks.
+    `thrust_n`, clipped to `thrust_range`, along the normalised direction. `switch_times` and `phase_times`
+    are inner breaks.
     """
 
     switch_times: list[_Number]
