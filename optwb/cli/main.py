@@ -17,6 +17,7 @@ from optwb.cli.methods import methods_command
 from optwb.cli.montecarlo import montecarlo_command
 from optwb.cli.output import Output, Report
 from optwb.cli.reach import reach_command
+from optwb.cli.reproduce import reproduce_command
 from optwb.cli.solve import solve_command
 from optwb.cli.sweep import sweep_command
 from optwb.cli.verify import verify_command
@@ -35,6 +36,7 @@ app.command("verify")(verify_command)
 app.command("reach")(reach_command)
 app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
+app.command("reproduce")(reproduce_command)
 
 
 @app.callback(invoke_without_command=True)
