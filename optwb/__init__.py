@@ -28,6 +28,7 @@ __all__ = [
     "compare",
     "compare_methods",
     "cost_to_go",
+    "export",
     "fly",
     "grade",
     "load",
@@ -49,6 +50,7 @@ _HOMES = {
     "compare": "studies.compare",
     "compare_methods": "studies.methods",
     "cost_to_go": "studies.cost_to_go",
+    "export": "formats.export.request",
     "fly": "flight.fly",
     "grade": "formats.trajectory_import",
     "load": "landing.problem_file",
@@ -65,6 +67,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from optwb.flight.fly import fly
     from optwb.flight.result import Flight
+    from optwb.formats.export.request import export
     from optwb.formats.reference import load_reference
     from optwb.formats.results import save
     from optwb.formats.trajectory_import import grade

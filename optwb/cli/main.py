@@ -10,6 +10,7 @@ import typer
 
 from optwb import __version__
 from optwb.cli.compare import compare_command
+from optwb.cli.export import export_command
 from optwb.cli.fly import fly_command
 from optwb.cli.grade import grade_command
 from optwb.cli.list import list_command
@@ -36,6 +37,7 @@ app.command("verify")(verify_command)
 app.command("reach")(reach_command)
 app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
+app.command("export")(export_command)
 app.command("reproduce")(reproduce_command)
 
 

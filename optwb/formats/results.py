@@ -52,9 +52,14 @@ def save(
 
 def check_request(folder: Path, *, step: float, plot: bool) -> None:
     """Raise now, before a long solve, the InputError that `save` would raise for these arguments."""
+    check_step(step)
+    check_writable(folder, [REFERENCE, CSV, PICTURE] if plot else [REFERENCE, CSV])
+
+
+def check_step(step: float) -> None:
+    """Raise InputError unless `step` is a usable time between rows, s."""
     if not is_number(step) or not _SHORTEST_STEP <= step <= _LONGEST_STEP:
         raise InputError(f"step must be from {_SHORTEST_STEP} to {_LONGEST_STEP:.0f} s, not {shown(step)}")
-    check_writable(folder, [REFERENCE, CSV, PICTURE] if plot else [REFERENCE, CSV])
 
 
 def _require_flight(result: object) -> None:

@@ -1,0 +1,1 @@
+"""A trajectory in the formats of other tools: one file for each format."""
