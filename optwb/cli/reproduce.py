@@ -13,7 +13,8 @@ from optwb.errors import InputError
 
 TABLE = "reproduce.csv"
 _FORMATS = {"published": ".9g", "ours": ".6g", "difference": "+.3g", "optimum": ".6g"}
-_SMALL = 1e-2  # six digits of a miss this small would be noise
+_SMALL = 0.1  # six digits of a miss this small would be noise
+_ROUND_OFF = 1e-12
 
 
 def reproduce_command(
@@ -78,5 +79,7 @@ def _describe(table: dict[str, Any]) -> list[Section]:
 def _cell(figure: dict[str, Any], key: str) -> str:
     if (value := figure[key]) is None:
         return "-"
-    rough = key in ("ours", "optimum") and abs(value) < _SMALL
-    return format(value, ".2g" if rough else _FORMATS[key])
+    if key != "published" and abs(value) < _SMALL:
+        return format(value, "+.3g" if key == "difference" else ".3g") if abs(value) > _ROUND_OFF else "0"
+    text = format(value, _FORMATS[key])
+    return format(value, "+.0f" if key == "difference" else ".0f") if "e+" in text else text

@@ -59,7 +59,7 @@ class _Run:
 
 @progress.shown()
 def reproduce(tables: Sequence[PublishedTable], *, workers: int | None = None) -> Reproduction:
-    """Run `tables` on `workers` processes, by default all cores. A row that fails says why, and stops no other."""
+    """Run `tables` on `workers` processes, by default all cores. A row that fails stops no other."""
     where = Workers(workers)
     plans = [[_plan(row) for row in table.rows] for table in tables]
     wanted: dict[_Run, set[str]] = {}
@@ -139,7 +139,7 @@ def _campaign(problem: Problem, law: str, runs: int, quantities: set[str]) -> Ro
 
 
 def _dt_steps(problem: Problem, options: dict[str, Any]) -> Row:
-    """The misses of the DT law over the problem's fixed flight time, which `solve` keeps only if they are small."""
+    """The misses of the DT law over a fixed flight time. `solve` would refuse any that are not small."""
     descent = Descent(Model(problem), **options)
     with np.errstate(all="ignore"):
         flight = descent.fly(np.zeros(0))

@@ -21,7 +21,6 @@ Result: TypeAlias = Solution | Flight
 
 _SAMPLES = 6000
 _LEAST = 0.01  # share of the thrust range, from its bottom, that counts as the least thrust
-_AT_GATE = 1e-3  # m; an optimum meets a gate on its bound, to round-off
 OF_THE_RUN = ("evaluations", "position_miss", "velocity_miss")  # these say nothing about an optimum
 
 
@@ -111,7 +110,7 @@ def measure(result: Result, quantity: str) -> float | None:
 def _time_of(result: Result, moment: str) -> float | None:
     if moment in ("start", "end"):
         return 0.0 if moment == "start" else result.flight_time
-    level, grid = float(moment.removesuffix(" m")) + _AT_GATE, _grid(result)
+    level, grid = float(moment.removesuffix(" m")), _grid(result)
     above = np.flatnonzero(grid.altitude > level)
     if len(above) == 0 or above[-1] == _SAMPLES - 1:
         return None
