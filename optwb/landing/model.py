@@ -97,7 +97,9 @@ class Model:
 
     def start_state(self, angles: Sequence[float] | Array = ()) -> Array:
         """The start state for values of `free_angles`, in their order."""
-        return np.array(self._start(angles, math), dtype=float)
+        return (
+            np.array(self._start(angles, math), dtype=float) if self.free_angles else self._fixed_start.copy()
+        )
 
     def start_states(self, angles: Array) -> Array:
         """The start state for each row of values of `free_angles`."""
@@ -160,16 +162,19 @@ class Model:
             margins["min_altitude"] = physics.altitude(position) - limits.min_altitude
         if limits.glide_slope_deg is not None:
             site = ca.SX(ca.DM(self.site)) if site is None else site
-            slope, up = math.radians(limits.glide_slope_deg), physics.up(site)
-            height = ca.dot(position - site, up)
-            distance = ca.sqrt(ca.sumsqr(position - site - height * up) + CONE_TIP**2) - CONE_TIP
-            margins["glide_slope"] = math.cos(slope) * height - math.sin(slope) * distance
+            margins["glide_slope"] = cone_margin(
+                physics, position, site, math.radians(limits.glide_slope_deg)
+            )
         if limits.max_speed is not None:
             margins["max_speed"] = (limits.max_speed**2 - ca.sumsqr(state[3:6])) / (2.0 * limits.max_speed)
         if limits.max_tilt_deg is not None:
             upward = ca.dot(direction, physics.up(position))
             margins["max_tilt"] = upward - math.cos(math.radians(limits.max_tilt_deg))
         return margins
+
+    @cached_property
+    def _fixed_start(self) -> Array:
+        return np.array(self._start((), math), dtype=float)
 
     @cached_property
     def _start_jacobian(self) -> ca.Function:
@@ -236,6 +241,14 @@ class Model:
         if isinstance(given, str):
             return self.ground.up(state[:3]) if given == "up" else -unit(state[3:6])
         return None if given is None else unit(np.array(given) @ self.site_axes)
+
+
+def cone_margin(physics: Physics, position: Symbolic, site: Symbolic, slope: Symbolic) -> Symbolic:
+    """Metres inside the cone that rises from `site` at `slope` radians."""
+    up = physics.up(site)
+    height = ca.dot(position - site, up)
+    distance = ca.sqrt(ca.sumsqr(position - site - height * up) + CONE_TIP**2) - CONE_TIP
+    return ca.cos(slope) * height - ca.sin(slope) * distance
 
 
 @cache

@@ -52,6 +52,11 @@ class Piecewise:
         """Chebyshev coefficients of each piece, shaped like `values`."""
         return _values_to_coefficients(self.values.shape[1]) @ self.values
 
+    def grid(self, count: int) -> Array:
+        """Times that part each piece into `count` equal steps."""
+        steps = np.arange(count * (len(self.breaks) - 1) + 1) / count
+        return np.asarray(np.interp(steps, np.arange(len(self.breaks)), self.breaks))
+
     def __call__(self, times: float | Array, *, before: bool = False) -> Array:
         """Values at `times`, columns last. At a break, the later piece's unless `before` is set."""
         flat = np.atleast_1d(np.asarray(times, dtype=float)).ravel()

@@ -7,13 +7,14 @@ from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.shooting.arcs import settle
 from optwb.landing.shooting.shot import Shot
-from optwb.landing.shooting.starts import from_sketch, from_trajectory, from_transformation
+from optwb.landing.shooting.starts import from_sketch, from_trajectory, from_transformation, off_the_limit
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.certify import certify
 from optwb.solvers.solution import Solution
 
-_STATE_LIMITS = {"min_altitude_violation", "glide_slope_violation", "max_speed_violation"}
+_ON_POSITION = {"min_altitude_violation", "glide_slope_violation"}
+_STATE_LIMITS = {*_ON_POSITION, "max_speed_violation"}
 
 
 def solve(model: Model, guess: Trajectory | None = None) -> Solution:
@@ -26,14 +27,14 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
         )
     if breaks_state_limit(solution):
         raise NotConvergedError(
-            f"Shooting cannot follow a limit on the state, and the best flight without one breaks it. "
+            f"Shooting can touch a limit on the state but not follow it, and its best flight breaks one. "
             f"{solution.certificate.statement} Use the method auto or collocation."
         )
     return solution
 
 
 def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
-    """An extremal near `guess`, a sketch, or one DT step. It takes no heed of limits on the state."""
+    """An extremal near `guess`, a sketch, or one DT step. It may still break a limit on the state."""
     if model.problem.extensions:
         return None
     progress.report("Shooting")
@@ -60,7 +61,17 @@ def shoot_from_collocation(
 
 
 def first_extremal(model: Model, shots: Iterable[Shot], origin: str) -> Solution | None:
-    """The first of `shots` that settles on an extremal, with its certificate."""
+    """The first of `shots` that settles on an extremal, lifted off the limits on position where it can be."""
+    solution = _settled(model, shots, origin)
+    while solution is not None and any(check.name in _ON_POSITION for check in solution.certificate.failures):
+        higher = _settled(model, off_the_limit(model, solution.trajectory), origin)
+        if higher is None or higher.objective_value <= solution.objective_value:
+            break
+        solution = higher
+    return solution
+
+
+def _settled(model: Model, shots: Iterable[Shot], origin: str) -> Solution | None:
     for shot in shots:
         trajectory = settle(shot)
         if trajectory is not None and trajectory.final_mass > 0.0:

@@ -3,7 +3,10 @@ import pytest
 
 import optwb
 from optwb import InfeasibleError, InputError, NotCertifiedError, NotConvergedError
+from optwb.landing.model import Model
+from optwb.landing.touches import touches_of
 from optwb.solvers import collocation, shooting
+from optwb.solvers.certificate.certify import certify
 from tests.known_optima import KNOWN, LEAST_FUEL, PINPOINT, changed, lunar, mars
 
 DROP = changed(
@@ -120,8 +123,21 @@ def test_a_solvers_failure_is_not_called_infeasibility(monkeypatch):
 
 
 def test_shooting_says_that_it_cannot_follow_a_state_limit():
-    with pytest.raises(NotConvergedError, match="cannot follow a limit"):
-        optwb.solve(mars(), "shooting")
+    with pytest.raises(NotConvergedError, match="not follow it"):
+        optwb.solve(DROP.replace({"limits.max_speed": 25}), "shooting")
+
+
+@pytest.mark.parametrize("problem", [mars(), mars(glide_slope_deg=4), lunar(18.1508, objective="time")])
+def test_shooting_touches_a_limit_and_its_multiplier_is_the_price_of_it(problem):
+    best = optwb.solve(problem, "shooting")
+    assert best.certificate.basis == "pontryagin"
+    (touch,) = touches_of(Model(problem), best.trajectory, 1e-6)
+    if touch.limit == "min_altitude":
+        lower = optwb.solve(problem.replace({"limits.min_altitude": -0.1}), "shooting", guess=best)
+        assert best.objective_value - lower.objective_value == pytest.approx(0.1 * touch.multiplier, rel=1e-2)
+    # Away from the limit, nothing excuses the jump.
+    lifted = problem.replace({"limits": {"min_altitude": -5}})
+    assert not certify(Model(lifted), best.trajectory).optimal
 
 
 def test_a_rejected_answer_raises_unless_the_caller_opts_out(monkeypatch):

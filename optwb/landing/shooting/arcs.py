@@ -26,6 +26,11 @@ def settle(shot: Shot) -> Trajectory | None:
         if rough is None:
             return None
         arcs = None
+        pressing = tuple(touch for touch in rough.touches if touch.multiplier > 0.0)
+        if pressing != rough.touches:
+            shot = replace(rough, touches=pressing)
+            tried.clear()
+            continue
         if rough.durations.min() <= 0.0:
             arcs = _arcs_of(rough)
         else:
@@ -69,8 +74,7 @@ def _arcs_of(shot: Shot) -> Arcs:
 
 
 def _switching(trajectory: Trajectory) -> tuple[Array, Array]:
-    breaks = trajectory.curve.breaks
-    times = np.interp(np.arange(0.0, len(breaks) - 0.99, 1 / 16), np.arange(len(breaks)), breaks)
+    times = trajectory.curve.grid(16)
     return times, trajectory.curve(times)[:, SWITCHING]
 
 

@@ -1,6 +1,7 @@
 """A shot: first costates and thrust arcs, from which a whole flight follows."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from optwb.landing.extremal import kernels
 from optwb.landing.hamiltonian import with_hamiltonian
 from optwb.landing.model import Model
+from optwb.landing.touches import Touch, margin
 from optwb.landing.trajectory import COSTATES, DIRECTION, THRUST, Trajectory
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate, states_at
@@ -30,6 +32,7 @@ class Shot:
     levels: tuple[float | None, ...]  # thrust on each arc; None lets the costates choose it
     scales: Array  # typical sizes of the states and costates
     smoothing: float = 0.0  # of the thrust that the costates choose
+    touches: tuple[Touch, ...] = ()
 
     @property
     def flight_time(self) -> float:
@@ -54,27 +57,28 @@ class Shot:
     def fly(self, tolerance: float = FINE) -> Trajectory | None:
         """The flight as a trajectory, or None if it cannot be integrated."""
         compiled = kernels(self.model.form)
-        point, begun = self.start, 0.0
-        breaks, switches = [np.zeros(1)], []
+        point, begun, breaks = self.start, 0.0, [np.zeros(1)]
         pieces: list[Array] = []
-        for duration, level in zip(self.durations, self.levels, strict=True):
-            parameters, first = self.parameters(level), point.copy()
-            steps = integrate(
-                compiled.rates.address, point, parameters, float(duration), tolerance * self.scales
-            )
+        ends = np.cumsum(self.durations).tolist()
+        touches = {touch.time: touch for touch in self.touches}
+        if self.durations.min() <= 0.0:
+            return None
+        for end in sorted({*ends, *(time for time in touches if 0.0 < time < ends[-1])}):
+            parameters, first = self.parameters(self.levels[bisect_left(ends, end)]), point.copy()
+            steps = integrate(compiled.rates.address, point, parameters, end - begun, tolerance * self.scales)
             if not (np.isfinite(point).all() and np.all(np.diff(begun + steps) > 0.0)):
                 return None
             points = states_at(
                 compiled.rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel()
             )
             control = compiled.control(points, parameters)
-            rows = np.hstack([points[:, :7], control[:, :4], points[:, 7:]]).reshape(-1, _POINTS, 18)
-            switches += [begun] if pieces else []
-            pieces.append(rows)
-            breaks.append(begun + steps[1:])
-            begun += float(duration)
+            pieces.append(np.hstack([points[:, :7], control[:, :4], points[:, 7:]]).reshape(-1, _POINTS, 18))
+            breaks.append(np.append(begun + steps[1:-1], end))
+            begun = end
+            if (touch := touches.get(end)) is not None:
+                point[7:10] += touch.multiplier * margin(self.model, touch.limit, point[:3])[1]
         curve = Piecewise(np.concatenate(breaks), with_hamiltonian(self.model, np.vstack(pieces)))
-        return _sharp_reversal(Trajectory(curve, tuple(switches), self.model.thrust_range))
+        return _sharp_reversal(Trajectory(curve, tuple(ends[:-1]), self.model.thrust_range))
 
 
 def point_scales(state_scales: Array, primer: Array | float) -> Array:

@@ -10,8 +10,10 @@ from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
 from optwb.landing.shooting.arcs import Arcs, arcs_by_sign, with_arcs
 from optwb.landing.shooting.equations import converge
+from optwb.landing.shooting.grazing import lifted
 from optwb.landing.shooting.shot import Shot, point_scales
 from optwb.landing.sketch import Sketch
+from optwb.landing.touches import touches_of
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
 from optwb.landing.transformation import central_pull, transform
 from optwb.numerics.arrays import Array, length
@@ -63,15 +65,7 @@ def _first_smoothed(shot: Shot) -> Shot | None:
 
 def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
     """Starts from the costates and arcs of a nearby answer, such as a coarse collocation."""
-    values = trajectory.curve.values
-    speed = max(float(np.abs(values[..., VELOCITY]).max()), 1e-3)
-    burn_time = trajectory.flight_time * max(float(np.mean(values[..., THRUST] > 0.0)), 0.1)
-    scales = np.repeat([speed * burn_time, speed, model.problem.vehicle.mass], [3, 3, 1])
-    primer = float(np.linalg.norm(values[..., COSTATES][..., 3:6], axis=-1).max())
-    angles = model.nearest_angles(values[0, 0, STATE])
-    durations = np.clip([trajectory.flight_time], *model.time_range)
-    shot = Shot(model, values[0, 0, COSTATES], angles, durations, (None,), point_scales(scales, primer))
-    least, most = model.thrust_range
+    shot, (least, most) = _shot_along(model, trajectory), model.thrust_range
     if least == most:
         yield with_arcs(shot, [(most, shot.flight_time)])
         return
@@ -85,6 +79,38 @@ def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
         if found is not None and found.flight_time > 0.0:
             yield from _sharpened(found)
             return
+
+
+def off_the_limit(model: Model, extremal: Trajectory) -> Iterator[Shot]:
+    """Starts with one more touch than an extremal that breaks a limit on position."""
+    shot, (least, most) = _shot_along(model, extremal), model.thrust_range
+    exact = (
+        shot
+        if model.form.objective == "energy"
+        else with_arcs(shot, _arcs_by_throttle(extremal, least, most))
+    )
+    if (found := lifted(exact, extremal)) is not None:
+        yield found
+    if least < most and (smooth := converge(replace(shot, smoothing=_SHARP_ENOUGH), _LOOSE)):
+        flight = smooth.fly(1e-8)
+        if flight is not None and (found := lifted(smooth, flight)) is not None:
+            yield from _sharpened(found)
+
+
+def _shot_along(model: Model, trajectory: Trajectory) -> Shot:
+    values = trajectory.curve.values
+    speed = max(float(np.abs(values[..., VELOCITY]).max()), 1e-3)
+    burn_time = trajectory.flight_time * max(float(np.mean(values[..., THRUST] > 0.0)), 0.1)
+    scales = np.repeat([speed * burn_time, speed, model.problem.vehicle.mass], [3, 3, 1])
+    primer = float(np.linalg.norm(values[..., COSTATES][..., 3:6], axis=-1).max())
+    angles = model.nearest_angles(values[0, 0, STATE])
+    durations = np.clip([trajectory.flight_time], *model.time_range)
+    # Collocation's costates jump a little at every break, so only a few clear jumps count as touches.
+    touches = [t for t in touches_of(model, trajectory) if t.multiplier * burn_time > 1e-4 * primer]
+    kept = tuple(touches) if len(touches) <= 3 else ()
+    return Shot(
+        model, values[0, 0, COSTATES], angles, durations, (None,), point_scales(scales, primer), 0.0, kept
+    )
 
 
 def _sharper(shot: Shot, least: float) -> Iterator[Shot]:

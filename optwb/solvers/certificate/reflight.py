@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -10,12 +11,14 @@ from numpy.polynomial import chebyshev
 from optwb.landing.forces import Form, Physics
 from optwb.landing.hamiltonian import best_direction, costate_rates
 from optwb.landing.model import Model
+from optwb.landing.touches import margin, touches_of
 from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, STATE, THRUST, VELOCITY, Trajectory
 from optwb.numerics import dormand_prince
 from optwb.numerics.arrays import Array, unit
 from optwb.numerics.kernels import Kernel
 
 _LEAST_SAMPLES = 400
+_TOUCHING = 0.01  # m from a limit, within which the costates may jump
 _STEP_TOLERANCE = 1e-12  # of each state's range
 
 
@@ -27,7 +30,7 @@ class Reflight:
     times: Array
     stored: Array  # the trajectory's own columns
     states: Array
-    costates: Array  # carried from the stored first ones by the adjoint equations; zero if there are none
+    costates: Array  # carried from the stored first ones by the adjoint equations and touches; else zero
     thrust: Array
     direction: Array
     objective_value: float
@@ -49,14 +52,25 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     ranges = np.repeat([speed * trajectory.flight_time, speed, start[6], np.inf], [3, 3, 1, 8])
     # The user reads the thrust held to the trajectory's range; the engine then holds it to its own.
     held = np.clip(trajectory.thrust_range, *model.thrust_extent)
-    flown = dormand_prince.fly(
-        _rates_kernel(model.form).address,
-        start,
-        np.concatenate([model.numbers, held]),
-        np.ascontiguousarray(curve.coefficients[..., CONTROL]),
-        times,
-        _STEP_TOLERANCE * ranges,
-    )
+    touches = {
+        int(np.searchsorted(curve.breaks, t.time)): t for t in touches_of(model, trajectory, _TOUCHING)
+    }
+    parts = []
+    for begin, end in pairwise([0, *touches, pieces]):
+        if (touch := touches.get(begin)) is not None:
+            start[7:10] += touch.multiplier * margin(model, touch.limit, start[:3])[1]
+        parts.append(
+            dormand_prince.fly(
+                _rates_kernel(model.form).address,
+                start,
+                np.concatenate([model.numbers, held]),
+                np.ascontiguousarray(curve.coefficients[begin:end, :, CONTROL]),
+                times[begin:end],
+                _STEP_TOLERANCE * ranges,
+            )
+        )
+        start = parts[-1][-1, -1].copy()
+    flown = np.concatenate(parts)
     thrust, direction = np.clip(stored[..., THRUST], *held), unit(stored[..., DIRECTION])
     return Reflight(
         angles, times, stored, flown[..., :7], flown[..., 7:14], thrust, direction, float(flown[-1, -1, 14])

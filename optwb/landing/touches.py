@@ -1,0 +1,75 @@
+"""Where a flight touches the ground or the glide cone at one point, and its position costates jump.
+
+After a touch they are greater by a multiplier, at least zero, times the gradient of the limit's margin.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from optwb.landing import forces
+from optwb.landing.forces import Form, Physics
+from optwb.landing.model import Model, cone_margin
+from optwb.landing.trajectory import COSTATES, POSITION, Trajectory
+from optwb.numerics.arrays import Array
+from optwb.numerics.kernels import Kernel
+
+_LIMITS = ("min_altitude", "glide_slope")
+_LEAST_JUMP = 1e-7  # of the primer vector, over the flight
+
+
+class Touch(NamedTuple):
+    """One point of contact. SI units."""
+
+    limit: str
+    time: float
+    multiplier: float
+    depth: float = 0.0  # to which the limit gives way, while a solver works toward it
+
+
+def touchable(model: Model) -> list[str]:
+    """The limits on position that are set. The cone of a free site moves, so it is left to collocation."""
+    limits = model.problem.limits
+    given = (limits.min_altitude, None if model.form.free_site else limits.glide_slope_deg)
+    return [name for name, value in zip(_LIMITS, given, strict=True) if value is not None]
+
+
+def margin(model: Model, limit: str, position: Array) -> tuple[Array, Array, Array]:
+    """The margin in metres at one position or many, its gradient, and its second derivatives."""
+    limits = model.problem.limits
+    levels = (limits.min_altitude or 0.0, math.radians(limits.glide_slope_deg or 0.0))
+    found = _kernel(model.form, limit)(position, np.append(model.numbers, levels))
+    return found[..., 0], found[..., 1:4], found[..., 4:].reshape(*found.shape[:-1], 3, 3)
+
+
+def touches_of(model: Model, trajectory: Trajectory, nearness: float = math.inf) -> list[Touch]:
+    """The jumps of a trajectory's costates that lie within `nearness` metres of a limit, and push off it."""
+    values, limits = trajectory.curve.values, touchable(model)
+    if not (trajectory.has_costates and limits):
+        return []
+    costates = values[..., COSTATES]
+    jumps = costates[1:, 0, :3] - costates[:-1, -1, :3]
+    least = _LEAST_JUMP * np.abs(costates[..., 3:6]).max() / trajectory.flight_time
+    touches = []
+    for piece in np.flatnonzero(np.abs(jumps).max(axis=1) > least):
+        margins = {limit: margin(model, limit, values[piece, -1, POSITION]) for limit in limits}
+        limit = min(limits, key=lambda name: abs(margins[name][0]))
+        room, gradient, _ = margins[limit]
+        if abs(room) <= nearness and (push := float(jumps[piece] @ gradient / (gradient @ gradient))) > 0.0:
+            touches.append(Touch(limit, float(trajectory.curve.breaks[piece + 1]), push))
+    return touches
+
+
+@cache
+def _kernel(form: Form, limit: str) -> Kernel:
+    physics, position, levels = Physics.symbolic(form), ca.SX.sym("position", 3), ca.SX.sym("levels", 2)
+    value = physics.altitude(position) - levels[0]
+    if limit == "glide_slope":
+        end = physics.numbers[forces.END_POSITION]
+        site = end - physics.numbers[forces.END_ALTITUDE] * physics.up(end)
+        value = cone_margin(physics, position, site, levels[1])
+    bend, gradient = ca.hessian(value, position)
+    return Kernel(position, ca.vertcat(physics.numbers, levels), ca.vertcat(value, gradient, ca.vec(bend)))
