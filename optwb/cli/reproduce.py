@@ -79,7 +79,7 @@ def _describe(table: dict[str, Any]) -> list[Section]:
 def _cell(figure: dict[str, Any], key: str) -> str:
     if (value := figure[key]) is None:
         return "-"
-    if key != "published" and abs(value) < _SMALL:
+    if key != "published" and figure["unit"] and abs(value) < _SMALL:
         return format(value, "+.3g" if key == "difference" else ".3g") if abs(value) > _ROUND_OFF else "0"
     text = format(value, _FORMATS[key])
     return format(value, "+.0f" if key == "difference" else ".0f") if "e+" in text else text

@@ -117,8 +117,9 @@ def _outcome(run: _Run, quantities: set[str]) -> Row:
         if run.method == DT_STEPS:
             return _dt_steps(run.problem, options)
         method = run.method or "auto"
-        alone = {"workers": 1} if "workers" in method_options(method) else {}  # the rows share the cores
-        solution = solve(run.problem, method, **options, **alone)
+        if "workers" in method_options(method):
+            options["workers"] = 1  # the rows share the cores
+        solution = solve(run.problem, method, **options)
         found = {"status": solution.status.value, "message": ""}
         return found | {quantity: measure(solution, quantity) for quantity in quantities}
     except OptwbError as error:

@@ -92,7 +92,8 @@ def _all_tables() -> tuple[PublishedTable, ...]:
 
 def published_tables(names: Iterable[str] = ()) -> list[PublishedTable]:
     """The tables with these ids or of these papers, each once, in the order asked for; all if none."""
-    tables, chosen = _all_tables(), {}
+    tables = _all_tables()
+    chosen: dict[str, PublishedTable] = {}
     for name in names:
         tidy = name.strip().lower()
         found = {table.id: table for table in tables if tidy in (table.id, table.paper)}

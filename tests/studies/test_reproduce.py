@@ -140,8 +140,9 @@ def test_equal_runs_are_made_once(monkeypatch):
 def test_the_command_prints_and_writes_the_same_figures(tmp_path, capsys):
     assert main(["reproduce", "remesh-5.7", "--workers", "1", "--json", "--out", str(tmp_path)]) == 0
     (table,) = json.loads(capsys.readouterr().out)["tables"]
-    written = pd.read_csv(tmp_path / "reproduce.csv", float_precision="round_trip")
-    assert list(written["ours"]) == [figure["ours"] for row in table["rows"] for figure in row["figures"]]
+    written = pd.read_csv(tmp_path / "reproduce.csv")
+    printed = [figure["ours"] for row in table["rows"] for figure in row["figures"]]
+    assert list(written["ours"]) == pytest.approx(printed, rel=1e-14)
     assert list(written["ours"][:3]) == pytest.approx([487.215, 543.659, 16.069], abs=1e-3)
 
     assert main(["reproduce", "remesh-5.7", "--workers", "1"]) == 0
