@@ -63,7 +63,7 @@ class Ephemeris:
         if not body.rotating:
             carried = body.constants.rotation_rate * math.hypot(*self._curve(0.0)[:2])
             notes.append(
-                "The problem's body does not rotate. Its path over the ground is kept and turns with the real "
+                "The problem's body does not rotate. Its path over the ground is kept and turns with the "
                 f"body, which adds {carried:.3g} m/s to the inertial velocity at the start. The thrust does "
                 "not account for that turning, so an inertial propagation drifts from these states."
             )

@@ -14,6 +14,7 @@ from optwb.numerics.arrays import Array
 DEGREE = 5  # of the Lagrange interpolation that the files ask for
 TOLERANCE = 2e-3  # m, at the points tried; leaves room under 1 cm for those between, and a reader's clock
 
+_SPEED_TOLERANCE = 1e-3  # m/s, of the Lagrange interpolation of velocity
 _LEAST_ROWS = 8  # enough for a reader that takes degree 7 whatever the file says
 _SHORTEST_ARC = 32e-6  # s; a shorter one cannot hold its rows, and joins a neighbour
 _SLIVER = 0.05  # of a step; a row so near the end of an arc would only magnify rounding
@@ -47,11 +48,11 @@ def refine(motion: Motion, times: Array) -> tuple[Array, float]:
         times = _halve(times, np.argmax(np.diff(times), keepdims=True))
     errors = _errors(motion, times)
     for _ in range(_ROUNDS):
-        finer = _halve(times, np.flatnonzero(errors > TOLERANCE))
+        finer = _halve(times, np.flatnonzero((errors > [TOLERANCE, _SPEED_TOLERANCE]).any(axis=1)))
         if not len(times) < len(finer) <= MAX_SAMPLES:
             break
         times, errors = finer, _errors(motion, finer)
-    return times, float(errors.max())
+    return times, float(errors[:, 0].max())
 
 
 def _whole(times: Array) -> Array:
@@ -64,8 +65,8 @@ def _halve(times: Array, gaps: np.ndarray) -> Array:
 
 
 def _errors(motion: Motion, times: Array) -> Array:
-    """For each gap, the worst position error of the ways in which readers interpolate, m."""
-    states, errors = motion(times), np.zeros(len(times) - 1)
+    """For each gap, the worst errors of the ways in which readers interpolate: in m, and in m/s."""
+    states, errors = motion(times), np.zeros((len(times) - 1, 2))
     centres = sliding_window_view(times, DEGREE + 1).mean(axis=1)
     handovers = (centres[:-1] + centres[1:]) / 2.0
     for gaps in np.array_split(np.arange(len(errors)), math.ceil(len(errors) / _BATCH)):
@@ -74,11 +75,13 @@ def _errors(motion: Motion, times: Array) -> Array:
             when = times[gaps] + s * length
             # SPICE puts as many rows on each side; the `oem` package takes the window with the nearest mean.
             firsts = np.clip(gaps - DEGREE // 2, 0, len(centres) - 1), np.searchsorted(handovers, when)
-            guesses = [_lagrange(times, states[:, :3], first, when) for first in firsts]
+            truth = motion(when)
+            misses = [_lagrange(times, states, first, when) - truth for first in firsts]
             slopes = length[:, None] * s * (1.0 - s) * ((1.0 - s) * before[:, 3:] - s * after[:, 3:])
             hermite = before[:, :3] + s * s * (3.0 - 2.0 * s) * (after - before)[:, :3] + slopes
-            misses = np.linalg.norm(np.array([*guesses, hermite]) - motion(when)[:, :3], axis=-1)
-            errors[gaps] = np.maximum(errors[gaps], misses.max(axis=0))
+            worst = np.linalg.norm(np.reshape(misses, (2, -1, 2, 3)), axis=-1).max(axis=0)
+            worst[:, 0] = np.maximum(worst[:, 0], np.linalg.norm(hermite - truth[:, :3], axis=-1))
+            errors[gaps] = np.maximum(errors[gaps], worst)
     return errors
 
 

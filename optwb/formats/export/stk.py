@@ -29,7 +29,7 @@ def write_stk(ephemeris: Ephemeris, file: BinaryIO) -> None:
         "DistanceUnit Meters",
         "",
         "BEGIN SegmentBoundaryTimes",
-        *(f"{time:.6f}" for time in [*(times[0] for times in arcs), arcs[-1][-1]]),
+        *(f"{times[0]:.6f}" for times in arcs),
         "END SegmentBoundaryTimes",
         "",
         "EphemerisTimePosVel",
