@@ -64,8 +64,8 @@ class Ephemeris:
             carried = body.constants.rotation_rate * math.hypot(*self._curve(0.0)[:2])
             notes.append(
                 "The problem's body does not rotate. Its path over the ground is kept and turns with the "
-                f"body, which adds {carried:.3g} m/s to the inertial velocity at the start. The thrust does "
-                "not account for that turning, so an inertial propagation drifts from these states."
+                f"real body, which adds {carried:.3g} m/s to the inertial velocity at the start. The thrust "
+                "does not account for that turning, so an inertial propagation drifts from these states."
             )
         added = f", with {self.added_rows} added for interpolation" if self.added_rows else ""
         warning = "WARNING: " if self.error > TOLERANCE else ""

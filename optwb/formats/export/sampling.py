@@ -38,7 +38,7 @@ def arc_times(trajectory: Trajectory, step: float) -> list[Array]:
     for first, last in pairwise([*ends, end]):
         margin = _SLIVER * min(step, last - first)
         grid = step * np.arange(math.ceil((first + margin) / step), math.floor((last - margin) / step) + 1)
-        arcs.append(np.union1d([first, last], _whole(grid)))
+        arcs.append(np.union1d([first, last], _whole(grid.astype(float))))
     return arcs
 
 
