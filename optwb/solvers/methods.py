@@ -79,7 +79,7 @@ def solve(
     try:
         solution: Solution = _function(name)(model, **arguments)
     except NotConvergedError:
-        obstacles.refuse_if_infeasible(model)
+        obstacles.refuse_if_infeasible(model, auto_failed=name == "auto")
         raise
     solution = replace(solution, method=name, settings=settings, solve_seconds=time.perf_counter() - began)
     if polish:
@@ -89,7 +89,7 @@ def solve(
     enough = METHODS[name].approximate and not polish and solution.certificate.feasible
     if check and not (solution.certificate.passed or enough):
         if not solution.certificate.feasible:
-            obstacles.refuse_if_infeasible(model)
+            obstacles.refuse_if_infeasible(model, auto_failed=name == "auto")
         raise NotCertifiedError(
             f"{name} gave an answer that the certificate rejects. {solution.certificate.statement} "
             "Try another method, or bound flight_time; in Python, check=False returns the answer to look at."

@@ -29,9 +29,13 @@ def refuse_plainly_infeasible(model: Model) -> None:
         raise InfeasibleError(f"No solution: {obstacle}.")
 
 
-def refuse_if_infeasible(model: Model) -> None:
+def refuse_if_infeasible(model: Model, *, auto_failed: bool = True) -> None:
     """After a failed solve, raise InfeasibleError if easier problems show that nothing could succeed."""
     progress.report("Looking for what stands in the way")
+    if not auto_failed:  # a weaker method's failure is no sign, and a landing settles the question
+        with suppress(NotConvergedError), progress.listening(None):
+            if auto.solve(model).certificate.feasible:
+                return
     for find in (_propellant_shortfall, _time_shortfall, _limit_in_the_way, _nearest_miss):
         with suppress(NotConvergedError), progress.listening(None):
             if obstacle := find(model):
