@@ -33,7 +33,16 @@ def check(source, target):
     assert result["certificate"]["passed"]
     assert abs(result["final_mass"] - 481.616209) < 1e-4
     assert {path.name for path in out.iterdir()} == {"reference.json", "trajectory.csv", "trajectory.png"}
-    print(f"installed from {target.name}: solved and certified")
+
+    def run(*words):
+        return subprocess.check_output([target / "bin" / "optwb", *words], **elsewhere)
+
+    run("lab", "--no-open", "--out", target / "lab")
+    notebooks = {path.name for path in (target / "lab").iterdir()}
+    assert notebooks == {path.name for path in (ROOT / "notebooks").glob("*.ipynb")}
+    assert json.loads(run("verify", "lunar-planar", "--json"))["passed"]
+    assert json.loads(run("reproduce", "--list", "--json"))["tables"]
+    print(f"installed from {target.name}: solved and certified; notebooks, references and tables are there")
 
 
 if __name__ == "__main__":

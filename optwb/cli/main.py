@@ -13,6 +13,7 @@ from optwb.cli.compare import compare_command
 from optwb.cli.export import export_command
 from optwb.cli.fly import fly_command
 from optwb.cli.grade import grade_command
+from optwb.cli.lab import lab_command
 from optwb.cli.list import list_command
 from optwb.cli.methods import methods_command
 from optwb.cli.montecarlo import montecarlo_command
@@ -39,6 +40,7 @@ app.command("sweep")(sweep_command)
 app.command("montecarlo")(montecarlo_command)
 app.command("export")(export_command)
 app.command("reproduce")(reproduce_command)
+app.command("lab")(lab_command)
 
 
 @app.callback(invoke_without_command=True)
