@@ -11,6 +11,7 @@ from optwb.flight.point_mass import ROW_DIRECTION, ROW_FIRST_THRUST, ROW_LAST_TH
 from optwb.flight.rigid.motion import BodyMotion, body_motion
 from optwb.flight.verdict import Outcome, Verdict
 from optwb.landing.model import Model
+from optwb.landing.plottable import Descent
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import DIRECTION, PLAIN_COLUMNS, STATE, THRUST, Trajectory
 from optwb.numerics.arrays import Array
@@ -23,7 +24,7 @@ _JUMP = 0.2  # of the greatest thrust; a smaller step between two cycles is not 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flight(Verdict):
+class Flight(Verdict, Descent):
     """A law's flight of a problem, and the verdict on it. SI units and degrees."""
 
     problem: Problem  # as flown: a free site or start has been fixed
@@ -96,12 +97,6 @@ class Flight(Verdict):
             "notes": list(map(str, self.notes)),
             "seed": self.seed,
         }
-
-    def plot(self) -> "Figure":
-        """Draw the overview: altitude, ground track, speed, throttle, thrust direction and mass."""
-        from optwb.views.overview import plot_flight
-
-        return plot_flight(self)
 
     def plot_rotation(self) -> "Figure":
         """Draw a rigid body's attitude against its command, its rates, torques and firings."""

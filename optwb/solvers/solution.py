@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from optwb.landing.milestones import phase_ends, view_gates
+from optwb.landing.plottable import Descent
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.verdict import Certificate
@@ -23,7 +24,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Descent):
     """A landing, the problem it answers, and its certificate. SI units."""
 
     problem: Problem
@@ -105,11 +106,11 @@ class Solution:
             "certificate": self.certificate.to_dict(),
         }
 
-    def plot(self) -> "Figure":
-        """Draw the overview: altitude, ground track, speed, throttle, thrust direction and mass."""
-        from optwb.views.overview import plot_overview
+    def plot_costates(self) -> "Figure":
+        """Draw the costates, with the Hamiltonian and the switching function."""
+        from optwb.views.costates import page
 
-        return plot_overview(self)
+        return page(self)
 
     def __repr__(self) -> str:
         return (

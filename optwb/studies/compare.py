@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,14 +13,12 @@ from optwb.flight.fly import fly_on, require_seed, with_fixed_ends
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Simulator, require_dof
 from optwb.guidance.laws import LAWS, labelled_laws
+from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem, require_problem
 from optwb.solvers.methods import solve
 from optwb.solvers.solution import Solution
 from optwb.studies.cost_to_go import POINTS, CostToGo, cost_to_go
 from optwb.studies.excess import excess, measured_against
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FIGURES = (
     "excess_propellant",
@@ -36,8 +34,10 @@ _FIGURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Plottable):
     """The flights of several laws, and the optimum. A name that comes twice is labelled as in "law (2)"."""
+
+    _view = "comparison"
 
     problem: Problem
     seed: int
@@ -76,12 +76,6 @@ class Comparison:
                 with progress.listening(None):
                     curves[label] = cost_to_go(flight, points, optimum=self._optima[flight.retargets])
         return curves
-
-    def plot(self) -> "Figure":
-        """Draw each law's excess, and the flights over the optimum."""
-        from optwb.views.comparison import plot_comparison
-
-        return plot_comparison(self)
 
     def _rows(self) -> list[dict[str, Any]]:
         return [

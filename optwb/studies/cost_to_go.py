@@ -5,7 +5,7 @@ at that time. By Bellman's principle it stays level while the flight is optimal,
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from optwb import progress
 from optwb.errors import InputError, OptwbError
 from optwb.flight.result import Flight
 from optwb.landing.model import Model
+from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import POSITION, STATE, Trajectory
 from optwb.landing.variations import from_state
@@ -23,17 +24,16 @@ from optwb.solvers.methods import solve
 from optwb.solvers.solution import Solution
 from optwb.studies.optimum import yardstick
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 POINTS, _MOST_POINTS = 13, 1000
 # Collocation is slow to fail, and once a flight is past saving it fails at every later point.
 _COLLOCATION_FAILURES, _MESHES, _ITERATIONS = 2, 8, 100
 
 
 @dataclass(frozen=True, eq=False)
-class CostToGo:
+class CostToGo(Plottable):
     """Propellant lost so far, against time."""
+
+    _view = "cost_to_go"
 
     name: str
     time: Array  # s
@@ -43,12 +43,6 @@ class CostToGo:
         """The curve as JSON values, with None for a gap."""
         losses = [None if np.isnan(loss) else loss for loss in self.loss.tolist()]
         return {"time": self.time.tolist(), "loss": losses}
-
-    def plot(self) -> "Figure":
-        """Draw the curve."""
-        from optwb.views.comparison import plot_cost_to_go
-
-        return plot_cost_to_go({self.name: self})
 
 
 def cost_to_go(flight: Flight, points: int = POINTS, *, optimum: Solution | None = None) -> CostToGo:

@@ -4,28 +4,28 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from optwb import progress
 from optwb.errors import InputError, NotConvergedError, OptwbError
 from optwb.landing.model import Model
+from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem
 from optwb.solvers import obstacles
 from optwb.solvers.methods import METHODS, method_name, method_options, solve
 from optwb.solvers.solution import Solution
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 OBJECTIVE_UNITS = {"fuel": "kg", "time": "s", "energy": "m^2/s^3"}
 _COLUMNS = ("status", "objective", "from_best", "position_miss", "velocity_miss", "evaluations", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
-class MethodComparison:
+class MethodComparison(Plottable):
     """What each method made of one problem. A polished answer has its own label, as in "dt-de + polish"."""
+
+    _view = "methods"
 
     problem: Problem
     seed: int
@@ -74,12 +74,6 @@ class MethodComparison:
             "best": self.best,
             "methods": [row | {"reason": reasons.get(row["method"])} for row in rows],
         }
-
-    def plot(self) -> "Figure":
-        """Draw the convergence histories and the trajectories, overlaid."""
-        from optwb.views.methods import plot_methods
-
-        return plot_methods(self)
 
     def __repr__(self) -> str:
         return f"Methods on {self.problem.name!r}\n{self.table.to_string()}"

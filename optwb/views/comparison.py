@@ -2,46 +2,48 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from optwb.flight.result import Flight
-from optwb.landing.problem import Problem
-from optwb.landing.profile import Profile
-from optwb.landing.trajectory import Trajectory
 from optwb.landing.wording import printable
 from optwb.studies.compare import Comparison
 from optwb.studies.cost_to_go import CostToGo
+from optwb.views.flights import Trace, overlaid
+from optwb.views.panels import profile_of
+from optwb.views.plotting import Panels
 from optwb.views.style import GREY, INK, VERMILION, Picture, house_style, line_style
 
-_ROWS = 600
 _PULSING = 20  # switches
-_FAINT: dict[str, Any] = {"alpha": 0.35, "linewidth": 0.5, "zorder": 1}
+_PAGE = ("excess", "altitude", "ground-track", "speed", "thrust", "pitch")
 
 
-def plot_comparison(comparison: Comparison) -> Figure:
-    """Excess propellant, and altitude, ground track, speed, thrust and pitch overlaid."""
+def panels(comparison: Comparison) -> Panels:
+    """Each law's excess, and the flights over the optimum."""
     flown = next(iter(comparison.flights.values())).problem
+    best = {"color": INK, "linewidth": 4.5, "alpha": 0.3}
+    drawn = [("optimum", comparison.optimum.trajectory, best)]
+    for number, (label, flight) in enumerate(comparison.flights.items()):
+        style = line_style(number) | {"linewidth": 1.4 if flight.landed else 0.8}
+        drawn.append((_short(label) + _mark(flight), flight.trajectory, style))
+    traces = [
+        Trace(label, profile_of(flown, path), style, len(path.switch_times) > _PULSING)
+        for label, path, style in drawn
+    ]
+    return {"excess": partial(_draw_excess, comparison=comparison), **overlaid(traces)}
+
+
+def page(comparison: Comparison) -> Figure:
+    """Excess propellant, and altitude, ground track, speed, thrust and pitch overlaid."""
+    kinds = panels(comparison)
     with house_style():
         figure = Picture(figsize=(16.0, 8.5), layout="constrained")
-        bars, *panels = figure.subplots(2, 3).flat
-        _draw_excess(bars, comparison)
-        best = {"color": INK, "linewidth": 4.5, "alpha": 0.3}
-        _draw_flight(panels, flown, comparison.optimum.trajectory, "optimum", best)
-        for number, (label, flight) in enumerate(comparison.flights.items()):
-            style = line_style(number) | {"linewidth": 1.4 if flight.landed else 0.8}
-            _draw_flight(panels, flown, flight.trajectory, _short(label) + _mark(flight), style)
-        altitude, track, speed, thrust, pitch = panels
-        altitude.set(title="Altitude", xlabel="Time (s)", ylabel="Above the site (m)")
-        track.set(title="Ground track", xlabel="East (km)", ylabel="North (km)")
-        track.set_aspect("equal", adjustable="datalim")
-        speed.set(title="Speed", xlabel="Time (s)", ylabel="Relative to the ground (m/s)")
-        thrust.set(title="Thrust", xlabel="Time (s)", ylabel="Thrust (N)")
-        thrust.set_ylim(0.0, 1.05 * max(thrust.get_ylim()[1], 1.0))
-        pitch.set(title="Pitch", xlabel="Time (s)", ylabel="0 brakes, 90 is up (deg)")
+        for axes, kind in zip(figure.subplots(2, 3).flat, _PAGE, strict=True):
+            kinds[kind](axes)
+        altitude = figure.axes[1]
         labels = [str(line.get_label()) for line in altitude.lines]
         figure.legend(altitude.lines, labels, loc="outside right center")
         name = textwrap.shorten(printable(comparison.problem.name), 80, placeholder=" ...")
@@ -51,42 +53,30 @@ def plot_comparison(comparison: Comparison) -> Figure:
 
 
 def plot_cost_to_go(curves: Mapping[str, CostToGo]) -> Figure:
-    """Loss against time. A thin dotted line spans the points that have no certified optimum."""
+    """Loss against time, for each law."""
     with house_style():
         figure = Picture(figsize=(11.0, 6.0), layout="constrained")
-        axes, lines = figure.subplots(), []
-        for number, curve in enumerate(curves.values()):
-            style, known = line_style(number), np.isfinite(curve.loss)
-            lines += axes.plot(curve.time, curve.loss, marker="o", markersize=4, **style)
-            axes.plot(curve.time[known], curve.loss[known], ":", color=style["color"], linewidth=0.7)
-        gaps = any(np.isnan(curve.loss).any() for curve in curves.values())
-        axes.set(
-            title="When the propellant was lost",
-            xlabel="Time (s)" + "; a missing point has no certified optimum" * gaps,
-            ylabel="Lost so far, against the optimum (kg)",
-        )
+        axes = figure.subplots()
+        draw_cost_to_go(axes, curves)
         if curves:
-            figure.legend(lines, list(map(_short, curves)), loc="outside right center")
+            figure.legend(axes.lines[::2], list(map(_short, curves)), loc="outside right center")
         else:
             axes.text(0.5, 0.5, "No law landed", ha="center", color=GREY, transform=axes.transAxes)
     return figure
 
 
-def _draw_flight(
-    panels: list[Axes], flown: Problem, trajectory: Trajectory, label: str, style: dict[str, Any]
-) -> None:
-    altitude, track, speed, thrust, pitch = panels
-    profile = Profile(flown, trajectory.sample(trajectory.flight_time / _ROWS))
-    time, path = profile.rows.time, profile.ground_track
-    if profile.ground.flat and flown.start.position is not None:
-        path = path - path[0] + flown.start.position[:2]  # after a retarget the optimum has its own origin
-    altitude.plot(time, profile.altitude, label=label, **style)
-    track.plot(*path.T / 1e3, **style)
-    speed.plot(time, profile.speed, **style)
-    # An engine that pulses would paint over every other line.
-    faint = _FAINT if len(trajectory.switch_times) > _PULSING else {}
-    thrust.plot(time, profile.thrust, **style | faint)
-    pitch.plot(time, profile.pitch_yaw_deg[0], **style)
+def draw_cost_to_go(axes: Axes, curves: Mapping[str, CostToGo]) -> None:
+    """Loss against time. A thin dotted line spans the points that have no certified optimum."""
+    for number, curve in enumerate(curves.values()):
+        style, known = line_style(number), np.isfinite(curve.loss)
+        axes.plot(curve.time, curve.loss, marker="o", markersize=4, **style)
+        axes.plot(curve.time[known], curve.loss[known], ":", color=style["color"], linewidth=0.7)
+    gaps = any(np.isnan(line.get_ydata()).any() for line in axes.lines)
+    axes.set(
+        title="When the propellant was lost",
+        xlabel="Time (s)" + "; a missing point has no certified optimum" * gaps,
+        ylabel="Lost so far, against the optimum (kg)",
+    )
 
 
 def _draw_excess(axes: Axes, comparison: Comparison) -> None:

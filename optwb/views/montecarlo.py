@@ -1,5 +1,7 @@
 """A Monte Carlo study: a function for each panel, and their page."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,29 +9,38 @@ from matplotlib.patches import Ellipse
 
 from optwb.landing.wording import printable
 from optwb.studies.montecarlo import MonteCarlo
+from optwb.views.plotting import Panels
 from optwb.views.style import GREY, Picture, house_style, line_style
 
 _MOST_POINTS = 5000  # of one law, on the map
+_HISTOGRAMS = {
+    "miss": ("position_miss", "Miss", "From the target (m)"),
+    "final-mass": ("final_mass", "Final mass", "Mass (kg)"),
+    "flight-time": ("flight_time", "Flight time", "Time (s)"),
+    "excess": ("excess_propellant", "Excess propellant", "Of the flights that landed (kg)"),
+    "touchdown-speed": ("touchdown_speed", "Speed at the end", "Relative to the ground (m/s)"),
+}
 
 
-def plot_study(study: MonteCarlo) -> Figure:
+def panels(study: MonteCarlo) -> Panels:
     """Success rates, landing ellipses, and histograms over all runs."""
-    last = ("touchdown_speed", "Speed at the end", "Relative to the ground (m/s)")
-    if study.settings["optimum"]:
-        last = ("excess_propellant", "Excess propellant", "Of the flights that landed (kg)")
-    histograms = [
-        ("position_miss", "Miss", "From the target (m)"),
-        ("final_mass", "Final mass", "Mass (kg)"),
-        ("flight_time", "Flight time", "Time (s)"),
-        last,
-    ]
+    kinds: Panels = {"success": partial(success, study=study), "ellipses": partial(ellipses, study=study)}
+    for kind, names in _HISTOGRAMS.items():
+        if kind != "excess" or study.settings["optimum"]:
+            kinds[kind] = partial(_named_histogram, study, *names)
+    return kinds
+
+
+def _named_histogram(study: MonteCarlo, column: str, title: str, xlabel: str, axes: Axes) -> None:
+    histogram(axes, study, column).set(title=title, xlabel=xlabel)
+
+
+def page(study: MonteCarlo) -> Figure:
+    """The first six panels."""
     with house_style():
         figure = Picture(figsize=(14.0, 8.5), layout="constrained")
-        first, second, *others = figure.subplots(2, 3).flat
-        success(first, study)
-        ellipses(second, study)
-        for axes, (column, title, label) in zip(others, histograms, strict=True):
-            histogram(axes, study, column).set(title=title, xlabel=label)
+        for axes, draw in zip(figure.subplots(2, 3).flat, panels(study).values(), strict=False):
+            draw(axes)
         title = f"{printable(study.problem.name)[:80]}: {study.table['run'].nunique():,} runs"
         figure.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
     return figure
@@ -55,6 +66,7 @@ def ellipses(axes: Axes, study: MonteCarlo) -> Axes:
         landed = rows["outcome"] == "landed"
         for part, marker in ((rows[landed][:_MOST_POINTS], "."), (rows[~landed][:_MOST_POINTS], "x")):
             axes.plot(part["miss_east"], part["miss_north"], marker, color=colour, markersize=4, alpha=0.5)
+        axes.plot([], [], color=colour, label=printable(row["law"])[-24:])
         if shape := row["ellipse"]:
             sizes = (2.0 * shape["semi_major"], 2.0 * shape["semi_minor"])
             centre, angle = (shape["east"], shape["north"]), 90.0 - shape["azimuth_deg"]
@@ -73,9 +85,15 @@ def histogram(axes: Axes, study: MonteCarlo, column: str) -> Axes:
         low, high = max(values.min(), 1e-6), values.max()
         wide = column == "position_miss" and high > 100.0 * low
         edges = np.geomspace(low, high, 31) if wide else np.linspace(values.min(), high + 1e-6, 31)
-        for number, (_, rows) in enumerate(study.table.groupby("law", sort=False)):
+        for number, (law, rows) in enumerate(study.table.groupby("law", sort=False)):
             own = rows[column].astype(float).dropna().clip(edges[0], edges[-1])
-            axes.stairs(np.histogram(own, edges)[0], edges, linewidth=1.6, **line_style(number))
+            axes.stairs(
+                np.histogram(own, edges)[0],
+                edges,
+                linewidth=1.6,
+                label=printable(law)[-24:],
+                **line_style(number),
+            )
         if wide:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")

@@ -1,29 +1,48 @@
 """One function for each panel that describes a flight. Each draws on the axes that it is given."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Affine2D
 
+from optwb.errors import InputError
+from optwb.landing.problem import Problem
 from optwb.landing.profile import Profile
+from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array
 from optwb.views.style import BLUE, GREEN, GREY, INK, VERMILION
+
+_ROWS = 800
+_LEVEL, _SWING = 50.0, 52.0  # per cent of throttle at which the switching function is 0, and its reach
+
+
+def profile_of(problem: Problem, trajectory: Trajectory) -> Profile:
+    """The flight, sampled finely enough to draw."""
+    return Profile(problem, trajectory.sample(trajectory.flight_time / _ROWS))
 
 
 def altitude(axes: Axes, profile: Profile) -> None:
     """Height above the site, with the floor and the glide slope that it must stay over."""
     time, limits = profile.rows.time, profile.problem.limits
-    scale, unit = _length_unit(profile.altitude)
+    scale, unit = length_unit(axes, profile.altitude)
     axes.plot(time, profile.altitude / scale, color=BLUE, label="altitude")
     axes.axhline(0.0, color=GREY, linewidth=0.8)
     if limits.min_altitude:
         _limit(axes, limits.min_altitude / scale, "least altitude")
     if limits.glide_slope_deg is not None:
         axes.plot(time, _glide_floor(profile) / scale, ":", color=INK, linewidth=1.2, label="glide slope")
-    _label(axes, "Altitude", f"Above the site ({unit})")
+    label(axes, "Altitude", f"Above the site ({unit})")
 
 
 def _glide_floor(profile: Profile) -> Array:
     track = profile.ground_track
     distance = np.linalg.norm(track - track[-1] if profile.problem.free_site else track, axis=-1)
+    return glide_height(profile, distance)
+
+
+def glide_height(profile: Profile, distance: Array) -> Array:
+    """Height of the glide cone at a distance from its tip along the ground, m."""
     slope, radius = np.radians(profile.problem.limits.glide_slope_deg or 0.0), profile.ground.radius
     if profile.ground.flat:
         return np.asarray(distance * np.tan(slope))
@@ -32,7 +51,7 @@ def _glide_floor(profile: Profile) -> Array:
 
 def ground_track(axes: Axes, profile: Profile) -> None:
     """The path seen from above, to one scale in both directions, with the burns drawn heavier."""
-    scale, unit = _length_unit(profile.ground_track)
+    scale, unit = length_unit(axes, profile.ground_track)
     east, north = profile.ground_track.T / scale
     lit = np.isfinite(profile.pitch_yaw_deg[0])
     start, end = "start", "end"
@@ -48,7 +67,7 @@ def ground_track(axes: Axes, profile: Profile) -> None:
     )
     axes.set_aspect("equal", adjustable="datalim")
     origin = "origin" if profile.ground.flat and profile.problem.free_site else "site"
-    _label(axes, "Ground track", f"North of the {origin} ({unit})", f"East of the {origin} ({unit})")
+    label(axes, "Ground track", f"North of the {origin} ({unit})", f"East of the {origin} ({unit})")
 
 
 def speed(axes: Axes, profile: Profile) -> None:
@@ -57,32 +76,51 @@ def speed(axes: Axes, profile: Profile) -> None:
     axes.plot(profile.rows.time, profile.vertical_speed, "--", color=VERMILION, label="rate of climb")
     if profile.problem.limits.max_speed is not None:
         _limit(axes, profile.problem.limits.max_speed, "speed limit")
-    _label(axes, "Speed", "Relative to the ground (m/s)")
+    label(axes, "Speed", "Relative to the ground (m/s)")
+
+
+def thrust(axes: Axes, profile: Profile) -> bool:
+    """Throttle; or thrust, if it is unlimited or the axes are in newtons already. Says if it is throttle."""
+    time, fraction = profile.rows.time, profile.throttle
+    if fraction is None or (axes.lines and axes.get_ylabel() == "Thrust (N)"):
+        require_unit(axes, "Thrust (N)")
+        axes.plot(time, profile.thrust, color=BLUE)
+        axes.set_ylim(0.0, max(1.1 * axes.dataLim.y1, 1.0))
+        label(axes, "Thrust (unlimited)" if len(axes.lines) == 1 else "Thrust", "Thrust (N)")
+        return False
+    axes.plot(time, 100.0 * fraction, color=BLUE, label="throttle")
+    axes.set_ylim(-5.0, 120.0)
+    axes.set_yticks(range(0, 101, 25))
+    label(axes, "Throttle", "Of full thrust (%)")
+    return True
 
 
 def throttle(axes: Axes, profile: Profile) -> None:
     """Throttle, or thrust if it is unlimited, with the switching function on a second scale."""
-    time, fraction, switching = profile.rows.time, profile.throttle, profile.rows.switching
-    if fraction is None:
-        axes.plot(time, profile.thrust, color=BLUE)
-        axes.set_ylim(0.0, max(1.1 * profile.thrust.max(), 1.0))
-        _label(axes, "Thrust (unlimited)", "Thrust (N)")
+    switching = profile.rows.switching
+    if not thrust(axes, profile) or switching is None:
         return
-    lines = axes.plot(time, 100.0 * fraction, color=BLUE, label="throttle")
-    axes.set_ylim(-5.0, 120.0)
-    axes.set_yticks(range(0, 101, 25))
-    _label(axes, "Throttle", "Of full thrust (%)")
-    if switching is None:
-        return
-    second = axes.twinx()
-    lines += second.plot(time, switching, "--", color=VERMILION, label="switching function")
-    reach = max(float(np.abs(switching).max()), 1e-6)
-    second.set_ylim(-1.1 * reach, 1.4 * reach)
-    second.axhline(0.0, color=VERMILION, linewidth=0.6)
-    second.set_ylabel("Switching function (thrust pays below 0)", color=VERMILION)
-    second.spines["right"].set_visible(True)
-    second.grid(visible=False)
-    second.legend(handles=lines, loc="upper center", ncols=2, borderaxespad=0.1)
+    # The second scale is a child of the axes, not a twin, so that clearing them clears it too.
+    second: Any = next((child for child in axes.child_axes if hasattr(child, "to_throttle")), None)
+    if second is None:
+        scale = Affine2D().scale(1.0, _SWING / 1e-6).translate(0.0, _LEVEL)
+        second = axes.secondary_yaxis(
+            "right",
+            (
+                lambda y: (y - _LEVEL) / scale.get_matrix()[1, 1],
+                lambda s: _LEVEL + s * scale.get_matrix()[1, 1],
+            ),
+        )
+        second.to_throttle = scale
+        second.set_ylabel("Switching function (thrust pays below 0)")
+        axes.axhline(_LEVEL, color=GREY, linewidth=0.6)
+    gain = min(second.to_throttle.get_matrix()[1, 1], _SWING / max(float(np.abs(switching).max()), 1e-6))
+    second.to_throttle.clear().scale(1.0, gain).translate(0.0, _LEVEL)
+    where = second.to_throttle + axes.transData
+    axes.plot(
+        profile.rows.time, switching, "--", color=VERMILION, label="switching function", transform=where
+    )
+    axes.legend(loc="upper center", ncols=2, borderaxespad=0.1)
 
 
 def thrust_direction(axes: Axes, profile: Profile) -> None:
@@ -93,7 +131,7 @@ def thrust_direction(axes: Axes, profile: Profile) -> None:
         profile.rows.time, np.where(wraps, np.nan, pitch), color=BLUE, label="pitch (0 brakes, 90 is up)"
     )
     axes.plot(profile.rows.time, yaw, "--", color=VERMILION, label="yaw (left is positive)")
-    _label(axes, "Thrust direction", "Angle (deg)")
+    label(axes, "Thrust direction", "Angle (deg)")
 
 
 def mass(axes: Axes, profile: Profile) -> None:
@@ -101,20 +139,31 @@ def mass(axes: Axes, profile: Profile) -> None:
     axes.plot(profile.rows.time, profile.rows.mass, color=BLUE, label="mass")
     if profile.problem.vehicle.dry_mass is not None:
         _limit(axes, profile.problem.vehicle.dry_mass, "dry mass")
-    _label(axes, "Mass", "Mass (kg)")
+    label(axes, "Mass", "Mass (kg)")
 
 
 def _limit(axes: Axes, value: float, name: str) -> None:
     axes.axhline(value, linestyle="-.", color=INK, linewidth=1.0, label=name)
 
 
-def _label(axes: Axes, title: str, ylabel: str, xlabel: str = "Time (s)") -> None:
+def label(axes: Axes, title: str, ylabel: str, xlabel: str = "Time (s)") -> None:
+    """Name a panel and its axes, and its lines if there are several."""
     axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
     if len(axes.get_legend_handles_labels()[0]) > 1:
         axes.legend(loc="best")
 
 
-def _length_unit(metres: Array) -> tuple[float, str]:
+def require_unit(axes: Axes, ylabel: str) -> None:
+    """Refuse to draw over another result that is in another unit."""
+    if any(hasattr(line, "_optwb_layer") for line in axes.lines) and axes.get_ylabel() != ylabel:
+        raise InputError(f"this Axes shows '{axes.get_ylabel()}', so '{ylabel}' needs another")
+
+
+def length_unit(axes: Axes, metres: Array) -> tuple[float, str]:
+    """The metres in a unit that suits, and its name. Axes that have a unit already keep it."""
+    for scale, name in ((1000.0, "km"), (1.0, "m")):
+        if axes.lines and axes.get_ylabel().endswith(f"({name})"):
+            return scale, name
     return (1000.0, "km") if np.abs(metres).max() >= 5000.0 else (1.0, "m")
 
 

@@ -1,6 +1,7 @@
 """Reach maps: the optimum's propellant in shades, with each law's footprint and contours over it."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from optwb.numerics.arrays import Array
+from optwb.views.plotting import Panels
 from optwb.views.style import GREY, INK, Picture, house_style, line_style
 
 if TYPE_CHECKING:
@@ -20,7 +22,13 @@ _FRACTIONS = np.linspace(0.0, 1.0, 25)  # of the way to a ray's last reached sit
 _MOST_STRETCH = 4.0  # a footprint that is longer than this for its width is not drawn to one scale
 
 
-def plot_study(study: "Reach") -> Figure:
+def panels(study: "Reach") -> Panels:
+    """The map of the first start is "map", and those of the others "map-2" and so on."""
+    starts = enumerate(study.table.groupby("altitude", sort=False), 1)
+    return {"map" + f"-{number}" * (number > 1): partial(draw_map, rows=rows) for number, (_, rows) in starts}
+
+
+def page(study: "Reach") -> Figure:
     """One map for each start."""
     starts = [rows for _, rows in study.table.groupby("altitude", sort=False)]
     count = max(len(starts), 1)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, BinaryIO
 
 from matplotlib import rc_context, rcsetup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct with every common colour blindness.
@@ -49,8 +50,27 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
+def restyle(axes: Axes) -> None:
+    """Give the house style to an Axes that was made outside it, once a panel is drawn on it."""
+    for text in (axes.xaxis.label, axes.yaxis.label, *axes.get_xticklabels(), *axes.get_yticklabels()):
+        if "$" in text.get_text() and "mathdefault" not in text.get_text():
+            text.set_parse_math(False)
+    if axes.name != "3d" and not isinstance(axes.figure, Picture):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_axisbelow(True)
+        axes.grid(visible=True, color=_SETTINGS["grid.color"])
+
+
 class Picture(Figure):
     """A figure that needs no screen and no pyplot, and still shows itself in a notebook."""
+
+    drawn = False  # whether it has been shown or saved
+
+    def draw(self, renderer: Any) -> None:
+        """Render in the house style, whoever asks: ticks are made only now."""
+        self.drawn = True
+        with house_style():
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from optwb.landing.wording import printable
 from optwb.numerics.arrays import Array
 from optwb.studies.sweep import SOLVED, Sweep
 from optwb.studies.sweep_grid import Axis, unit_of
+from optwb.views.plotting import Panels
 from optwb.views.style import INK, VERMILION, Picture, house_style, line_style
 
 _TITLES = {
@@ -41,7 +43,18 @@ class _Scale:
     numeric: bool
 
 
-def plot_study(study: Sweep) -> Figure:
+def panels(study: Sweep) -> Panels:
+    """Propellant, final mass, flight time and coast time."""
+    draw = draw_contours if _is_map(study) else draw_lines
+    return {name.replace("_", "-"): partial(draw, study=study, column=name) for name in _TITLES}
+
+
+def caption(study: Sweep) -> tuple[str, str] | None:
+    """A sweep along one axis is one line, and can share an Axes."""
+    return (study.problem.name, "sweep") if len(study.grid.axes) == 1 else None
+
+
+def page(study: Sweep) -> Figure:
     """Propellant, flight time and coast time, with each point marked by its arcs or as failed."""
     contours = _is_map(study)
     names = ["propellant", "flight_time" if "flight_time" not in study.grid.keys else "final_mass"]

@@ -6,19 +6,17 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import pandas as pd
 
 from optwb import progress
 from optwb.errors import InputError
+from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem
 from optwb.landing.wording import shown
 from optwb.studies.batch.store import HEADER, Header, journal, read_header, read_journal
 from optwb.studies.batch.workers import Row, Work, Workers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Folder: TypeAlias = str | os.PathLike[str] | None
 
@@ -27,7 +25,7 @@ _KINDS = {"montecarlo": "MonteCarlo", "sweep": "Sweep", "reach": "Reach"}  # cla
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Plottable):
     """A table of results, with the problem and the settings that gave it."""
 
     kind: ClassVar[str]
@@ -42,9 +40,8 @@ class Study:
         """The headline figures, as JSON values."""
         raise NotImplementedError
 
-    def plot(self) -> "Figure":
-        """Draw the study."""
-        return import_module(f"optwb.views.{self.kind}").plot_study(self)  # type: ignore[no-any-return]
+    def __init_subclass__(cls) -> None:
+        cls._view = cls.kind
 
     @classmethod
     def _run(

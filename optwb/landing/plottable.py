@@ -1,0 +1,50 @@
+"""The drawing methods that results share. They load Matplotlib and the views only when they are called."""
+
+import os
+from typing import TYPE_CHECKING, ClassVar, overload
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from optwb.views.animation import Animation
+
+
+class Plottable:
+    """A result that draws itself."""
+
+    _view: ClassVar[str]  # the module of optwb.views that has its `page` and its `panels`
+
+    @overload
+    def plot(self, kind: None = None, ax: None = None) -> "Figure": ...
+    @overload
+    def plot(self, kind: str, ax: "Axes | None" = None) -> "Axes": ...
+    @overload
+    def plot(self, kind: str | None = None, *, ax: "Axes") -> "Axes": ...
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the whole page and return its Figure; or, with either argument, one panel and its Axes.
+
+        `kind` is one of `plot_kinds`, and the first if left out. With no `ax`, the panel gets a new one.
+        """
+        from optwb.views import plotting
+
+        return plotting.plot(self, kind, ax)
+
+    @property
+    def plot_kinds(self) -> tuple[str, ...]:
+        """The panels that `plot` can draw of this result."""
+        from optwb.views import plotting
+
+        return tuple(plotting.panels_of(self))
+
+
+class Descent(Plottable):
+    """A result that is one trajectory of one problem."""
+
+    _view = "overview"
+
+    def animate(self, path: str | os.PathLike[str] | None = None) -> "Animation":
+        """The descent as a moving picture, which shows itself in a notebook. `path` saves it as a GIF."""
+        from optwb.views.animation import animate
+
+        return animate(self, path)  # type: ignore[arg-type]

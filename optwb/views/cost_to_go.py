@@ -1,0 +1,24 @@
+"""When one flight lost its propellant."""
+
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from optwb.studies.cost_to_go import CostToGo
+from optwb.views.comparison import draw_cost_to_go, plot_cost_to_go
+from optwb.views.plotting import Panels
+
+
+def page(curve: CostToGo) -> Figure:
+    """Loss against time."""
+    return plot_cost_to_go({curve.name: curve})
+
+
+def panels(curve: CostToGo) -> Panels:
+    """The same, as a panel."""
+    return {"loss": partial(draw_cost_to_go, curves={curve.name: curve})}
+
+
+def caption(curve: CostToGo) -> tuple[str, str]:
+    """The law's name."""
+    return "", curve.name[-28:]
