@@ -47,10 +47,10 @@ def lab_command(
         {"folder": str(folder)} | {fate: [name for name in fates if fates[name] == fate] for fate in _FATES},
         [Section(f"Notebooks in {folder}", [(name, _FATES[fate]) for name, fate in fates.items()])],
     )
-    if only_copy:
-        return report
-    context.obj.show(report)
-    _become_jupyterlab(folder, min(fates), extra or [])
+    if not only_copy:
+        context.obj.show(report)
+        _become_jupyterlab(folder, min(fates), extra or [])
+    return report
 
 
 def _copy_notebooks(folder: Path) -> dict[str, str]:
