@@ -36,6 +36,7 @@ __all__ = [
     "load_study",
     "montecarlo",
     "reach",
+    "report",
     "save",
     "solve",
     "sweep",
@@ -58,6 +59,7 @@ _HOMES = {
     "load_study": "studies.batch.study",
     "montecarlo": "studies.montecarlo",
     "reach": "studies.reach",
+    "report": "views.report",
     "sweep": "studies.sweep",
     "verify": "formats.verify",
     "save": "formats.results",
@@ -84,6 +86,7 @@ if TYPE_CHECKING:
     from optwb.studies.montecarlo import montecarlo
     from optwb.studies.reach import reach
     from optwb.studies.sweep import sweep
+    from optwb.views.report import report
 else:
 
     def __getattr__(name: str) -> object:

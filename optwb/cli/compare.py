@@ -15,6 +15,7 @@ from optwb.cli.options import (
     load_problem,
 )
 from optwb.cli.output import Report, Section
+from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
 
@@ -54,6 +55,7 @@ def compare_command(
     seed: SeedOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     as_json: JsonOption = False,
 ) -> Report:
     """Rank guidance laws by the propellant that they burn above the optimum.
@@ -81,8 +83,15 @@ def compare_command(
         sections += _describe_losses([row for row in summary["laws"] if row["cost_to_go"]])
     if out is not None:
         files = [str(path) for path in save_comparison(comparison, curves, out)]
+    if files := files + write_report(comparison, page, _loss_picture(curves) if page and curves else None):
         sections.append(Section("Files", [(file,) for file in files]))
     return Report({**summary, "files": files}, sections)
+
+
+def _loss_picture(curves: dict[str, Any]) -> dict[str, Any]:
+    from optwb.views.comparison import plot_cost_to_go
+
+    return {"Cost-to-go": plot_cost_to_go(curves)}
 
 
 def _describe(summary: dict[str, Any]) -> list[Section]:

@@ -15,6 +15,7 @@ from optwb.cli.options import (
     load_problem,
 )
 from optwb.cli.output import Report, Section, note
+from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
 
@@ -37,6 +38,7 @@ def fly_command(
     ] = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     step: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
     ] = None,
@@ -87,10 +89,11 @@ def fly_command(
     sections, files = [_describe(summary, optimum.problem.objective if optimum else None)], []
     if out is not None:
         files = [str(path) for path in save(flight, out, step=seconds, plot=not no_plot)]
-        sections.append(Section("Files", [(file,) for file in files]))
         for path in (out / name for name in (REFERENCE, PICTURE, ATTITUDE_CSV, ATTITUDE_PICTURE)):
             if str(path) not in files and path.exists():
                 note(f"{path} is from an earlier run")
+    if files := files + write_report(flight, page):
+        sections.append(Section("Files", [(file,) for file in files]))
     return Report({**summary, "files": files}, sections)
 
 

@@ -6,6 +6,7 @@ import typer
 
 from optwb.cli.options import JsonOption, OutOption, ProblemArgument, SeedOption, SetOption, load_problem
 from optwb.cli.output import Report, Section
+from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError, NotConvergedError
 
@@ -37,6 +38,7 @@ def methods_command(
     ] = False,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     as_json: JsonOption = False,
 ) -> Report:
     """Solve one problem by several methods, side by side.
@@ -66,6 +68,7 @@ def methods_command(
     sections, files = _describe(summary), []
     if out is not None:
         files = [str(path) for path in write_files(out, {TABLE: write_table, PICTURE: write_picture})]
+    if files := files + write_report(comparison, page):
         sections.append(Section("Files", [(file,) for file in files]))
     return Report(
         {"status": comparison.table["status"][comparison.best], **summary, "files": files}, sections

@@ -14,6 +14,7 @@ from optwb.cli.options import (
     load_problem,
 )
 from optwb.cli.output import Report, Section
+from optwb.cli.report import ReportOption
 from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 
@@ -43,6 +44,7 @@ def montecarlo_command(
     scheduler: SchedulerOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     no_plot: NoPlotOption = False,
     as_json: JsonOption = False,
 ) -> Report:
@@ -60,7 +62,7 @@ def montecarlo_command(
             problem, law or "zem-zev", runs=runs, seed=seed or 0, dof=dof, optimum=optimum, **where
         )
     sections = [section for row in study.summary()["laws"] for section in _describe(problem.name, row)]
-    return study_report(study, sections, out, plot=not no_plot)
+    return study_report(study, sections, out, page, plot=not no_plot)
 
 
 def _describe(name: str, row: dict[str, Any]) -> list[Section]:

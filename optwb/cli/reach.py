@@ -14,6 +14,7 @@ from optwb.cli.options import (
     load_problem,
 )
 from optwb.cli.output import Report, Section
+from optwb.cli.report import ReportOption
 from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 
@@ -42,6 +43,7 @@ def reach_command(
     scheduler: SchedulerOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     no_plot: NoPlotOption = False,
     as_json: JsonOption = False,
 ) -> Report:
@@ -67,7 +69,7 @@ def reach_command(
             scheduler=scheduler,
             out=out,
         )
-    return study_report(study, _describe(study.summary()), out, plot=not no_plot)
+    return study_report(study, _describe(study.summary()), out, page, plot=not no_plot)
 
 
 def _length(text: str) -> float | str:

@@ -14,6 +14,7 @@ from optwb.cli.options import (
     load_problem,
 )
 from optwb.cli.output import Report, Section, note
+from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
 
@@ -34,6 +35,7 @@ def solve_command(
     ] = False,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     step: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
     ] = None,
@@ -66,9 +68,10 @@ def solve_command(
     sections, files = _describe(solution), []
     if out is not None:
         files = [str(path) for path in save(solution, out, step=seconds, plot=not no_plot)]
-        sections.append(Section("Files", [(file,) for file in files]))
         if no_plot and (out / PICTURE).exists():
             note(f"{out / PICTURE} is from an earlier run")
+    if files := files + write_report(solution, page):
+        sections.append(Section("Files", [(file,) for file in files]))
     return Report({**solution.summary(), "files": files}, sections)
 
 

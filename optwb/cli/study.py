@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from optwb.cli.output import Report, Section
+from optwb.cli.report import write_report
 
 if TYPE_CHECKING:
     from optwb.studies.batch.study import Study
@@ -21,7 +22,9 @@ SchedulerOption = Annotated[
 NoPlotOption = Annotated[bool, typer.Option("--no-plot", help="Do not write the picture.")]
 
 
-def study_report(study: "Study", sections: Sequence[Section], out: Path | None, *, plot: bool) -> Report:
+def study_report(
+    study: "Study", sections: Sequence[Section], out: Path | None, page: Path | None, *, plot: bool
+) -> Report:
     """A finished study's output. With `out`, its table and its picture are written beside its rows."""
     files = []
     if out is not None:
@@ -35,5 +38,6 @@ def study_report(study: "Study", sections: Sequence[Section], out: Path | None, 
 
             writers[f"{study.kind}.png"] = partial(write_png, study.plot())
         files = [str(path) for path in (out / HEADER, out / JOURNAL, *write_files(out, writers))]
+    if files := files + write_report(study, page):
         sections = [*sections, Section("Files", [(file,) for file in files])]
     return Report({**study.summary(), "files": files}, sections)

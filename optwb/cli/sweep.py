@@ -7,6 +7,7 @@ import typer
 
 from optwb.cli.options import JsonOption, OutOption, SetOption, assignments, load_problem
 from optwb.cli.output import Report, Section
+from optwb.cli.report import ReportOption
 from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InfeasibleError, InputError, NotConvergedError
@@ -52,6 +53,7 @@ def sweep_command(
     scheduler: SchedulerOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    page: ReportOption = None,
     no_plot: NoPlotOption = False,
     as_json: JsonOption = False,
 ) -> Report:
@@ -71,7 +73,7 @@ def sweep_command(
         )
     summary = study.summary()
     solved = summary["least_propellant"] is not None
-    report = study_report(study, _describe(summary), out, plot=solved and not no_plot)
+    report = study_report(study, _describe(summary), out, page, plot=solved and not no_plot)
     if not solved:
         errors = {frozenset([error.status]): error for error in (InputError, InfeasibleError)}
         statuses = frozenset(summary["statuses"])

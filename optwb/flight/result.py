@@ -104,6 +104,11 @@ class Flight(Verdict, Descent):
 
         return plot_rotation(self)
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __repr__(self) -> str:
         return (
             f"<Flight of {self.problem.name!r} by {self.law}: {self.outcome.value}, "

@@ -86,6 +86,11 @@ class Problem(Table):
             raise InputError(f"a problem must be a table of keys, not {shown(data)}")
         return cls(**lower_keys(data))
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         _check_objective(self)

@@ -112,6 +112,11 @@ class Solution(Descent):
 
         return page(self)
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __repr__(self) -> str:
         return (
             f"<Solution of {self.problem.name!r} by {self.label}: {self.status.value}, "

@@ -97,6 +97,11 @@ class Comparison(Plottable):
         }
         return {f"{key}_3dof": value for key, value in figures.items()}
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __repr__(self) -> str:
         head = f"Laws on {self.problem.name!r}; the optimum burns {self.optimum.propellant:.3f} kg"
         refusals = [f"{name} refused: {reason}" for name, reason in self.refused.items()]

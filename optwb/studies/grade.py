@@ -78,6 +78,11 @@ class Grade:
             "optimum": best.summary() if best else None,
         }
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __repr__(self) -> str:
         excess = self.excess_propellant
         detail = self.message if excess is None else f"{excess:.3f} kg over the optimum"

@@ -75,6 +75,11 @@ class MethodComparison(Plottable):
             "methods": [row | {"reason": reasons.get(row["method"])} for row in rows],
         }
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __repr__(self) -> str:
         return f"Methods on {self.problem.name!r}\n{self.table.to_string()}"
 

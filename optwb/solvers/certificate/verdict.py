@@ -76,6 +76,11 @@ class Certificate:
         evidence = "Pontryagin's necessary conditions" if self.basis == "pontryagin" else "mesh convergence"
         return f"Feasible, and locally optimal by {evidence}. Global optimality is not shown."
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     def __getitem__(self, name: str) -> Check:
         return {check.name: check for check in self.feasibility + self.optimality}[name]
 

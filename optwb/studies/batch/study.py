@@ -43,6 +43,11 @@ class Study(Plottable):
     def __init_subclass__(cls) -> None:
         cls._view = cls.kind
 
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
+
     @classmethod
     def _run(
         cls,

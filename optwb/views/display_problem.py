@@ -1,0 +1,56 @@
+"""A problem's keys, with their units."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from optwb.errors import InputError
+from optwb.landing.problem import Problem
+from optwb.studies.sweep_grid import unit_of
+from optwb.views.display_parts import Block, Sheet, text
+
+_MAIN = ("body", "vehicle", "start", "target", "limits")
+_POWERS = (("^2", "²"), ("^3", "³"))
+
+
+def problem_sheet(problem: Problem) -> Sheet:
+    """A block for each table of the problem file, under the keys that `replace` and --set take."""
+    data, time = problem.to_dict(), problem.flight_time
+    tables = {name: table for name, table in data.items() if isinstance(table, Mapping)}
+    tables |= {f"phases.{number}": phase for number, phase in enumerate(data.get("phases", ()))}
+    blocks = [
+        Block(name, [(key, _value(f"{name}.{key}", v)) for key, v in _flat(table)], folded=name not in _MAIN)
+        for name, table in tables.items()
+    ]
+    site = "a free site" if problem.free_site else "a fixed site"
+    span = " to ".join(map(text, time)) if isinstance(time, tuple) else text(time)
+    timing = "The flight time is free." if time is None else f"The flight time is {span} s."
+    return Sheet(problem.name, "Problem", None, f"Least {problem.objective} to {site}. {timing}", blocks)
+
+
+def unit(key: str) -> str:
+    """The unit of a dotted key, or nothing."""
+    try:
+        name = unit_of(key) or ""
+    except InputError:  # inside a table of free keys, such as a law's options
+        return ""
+    for plain, raised in _POWERS:
+        name = name.replace(plain, raised)
+    return name
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, list) and all(isinstance(item, Mapping) for item in value):
+            value = dict(enumerate(value))
+        if isinstance(value, Mapping) and not (value.keys() & {"normal", "uniform"} and "relative" in value):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield text(f"{prefix}{key}"), value
+
+
+def _value(key: str, value: Any) -> str:
+    if isinstance(value, Mapping):  # a dispersion
+        kind, sign = ("normal", "σ") if "normal" in value else ("uniform", "±")
+        size = value[kind][0] if len(set(value[kind])) == 1 else value[kind]
+        return f"{kind}, {sign} {text(size)} {'of the nominal' if value['relative'] else unit(key)}".strip()
+    return text(value) if isinstance(value, str | bool) else f"{text(value)} {unit(key)}".strip()

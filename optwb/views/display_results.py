@@ -1,0 +1,152 @@
+"""What is shown of one landing: a solution, its certificate, a flight or a grade."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from optwb.landing.profile import Profile
+from optwb.views.display_parts import Block, Mark, Sheet, listing, mark, notes, tabulate, text
+
+if TYPE_CHECKING:
+    from optwb.flight.result import Flight
+    from optwb.solvers.certificate.verdict import Certificate
+    from optwb.solvers.solution import Solution
+    from optwb.studies.grade import Grade
+
+_COST = {
+    "flight_time": ("Flight time", ".3f s"),
+    "final_mass": ("Final mass", ".3f kg"),
+    "propellant": ("Propellant", ".3f kg"),
+    "energy": ("Energy", ".3f m²/s³"),
+    "excess_propellant": ("Above the optimum", ".3f kg"),
+    "excess_percent": ("As a share of it", ".2f %"),
+    "unexplained_propellant": ("Unexplained propellant", ".3f kg"),
+    "switches": ("Thrust switches", ""),
+    "engine_switches": ("Engine switches", ""),
+    "starts": ("Starts over", ""),
+    "lands": ("Ends over", ""),
+}
+_END = {
+    "position_miss": ("Position miss", ".3g m"),
+    "velocity_miss": ("Velocity miss", ".3g m/s"),
+    "touchdown_speed": ("Speed", ".3g m/s"),
+    "touchdown_tilt_deg": ("Tilt", ".1f deg"),
+    "touchdown_rate_deg": ("Body rate", ".2g deg/s"),
+    "reached": ("Limits reached", ""),
+    "broken": ("Limits broken", ""),
+}
+_METHOD = {
+    "method": ("Method", ""),
+    "route": ("Route", ""),
+    "evaluations": ("Evaluations", ","),
+    "solve_seconds": ("Solved in", ".2f s"),
+    "own": ("Before polishing", ""),
+}
+_PHASES = {
+    "name": ("Phase", ""),
+    "time": ("Time (s)", ".2f"),
+    "mass": ("Mass (kg)", ".2f"),
+    "thrust": ("Thrust (N)", ".0f"),
+    "altitude": ("Altitude (m)", ".1f"),
+    "vertical_speed": ("Climb (m/s)", ".2f"),
+    "horizontal_speed": ("Level speed (m/s)", ".2f"),
+    "tilt_deg": ("Tilt (deg)", ".1f"),
+}
+_CHECKS = {
+    "name": ("Check", ""),
+    "value": ("Measured", ".2g"),
+    "tolerance": ("Allowed", ".2g"),
+    "unit": ("Unit", ""),
+    "passed": ("Result", ""),
+}
+
+
+def certificate_sheet(certificate: "Certificate") -> Sheet:
+    """Every check against its tolerance."""
+    status = "optimal" if certificate.passed else "feasible" if certificate.feasible else "not-certified"
+    results = {True: Mark("passed", "good"), False: Mark("failed", "bad")}
+    blocks = [
+        tabulate(
+            title,
+            (vars(c) | {"name": c.name.replace("_", " "), "passed": results[c.passed]} for c in checks),
+            _CHECKS,
+        )
+        for title, checks in (
+            ("Feasibility", certificate.feasibility),
+            ("Optimality", certificate.optimality),
+        )
+    ]
+    return Sheet("", "Certificate", mark(status), certificate.statement, blocks)
+
+
+def solution_sheet(solution: "Solution") -> Sheet:
+    """The figures, the phases and the certificate, which is folded away unless a check failed."""
+    certificate, checks = solution.certificate, certificate_sheet(solution.certificate)
+    ends, own = (
+        Profile(solution.problem, solution.trajectory.sample(solution.flight_time)),
+        solution.unpolished,
+    )
+    row = solution.summary() | {
+        "energy": solution.objective_value if solution.problem.objective == "energy" else None,
+        "switches": ", ".join(f"{time:.2f} s" for time in solution.switch_times) or "none",
+        "starts": _place(ends, 0),
+        "lands": _place(ends, -1),
+        "position_miss": certificate.position_miss,
+        "velocity_miss": certificate.velocity_miss,
+        "reached": ", ".join(certificate.active_limits) or "none",
+        "method": solution.label,
+        "route": ", ".join(solution.route),
+        "own": own and f"{own.status.value}, {own.flight_time:.3f} s, {own.final_mass:.3f} kg",
+    }
+    blocks = [
+        listing("Result", row, _COST),
+        listing("Flown again", row, _END),
+        listing("Solver", row, _METHOD),
+        tabulate("At the end of each phase", row.get("phases", ()), _PHASES),
+        *(replace(block, folded=not certificate.failures) for block in checks.blocks),
+    ]
+    kind, settings = f"Least-{row['objective']} solution", {"method": solution.label, **solution.settings}
+    return Sheet(solution.problem.name, kind, checks.verdict, checks.statement, blocks, settings)
+
+
+def flight_sheet(flight: "Flight") -> Sheet:
+    """How a law's flight ended, with the law's own events and notes."""
+    row = flight.summary()
+    events = [(f"{event['time']:.1f} s", event["name"]) for event in row["events"]]
+    extra = [notes("Events", events), notes("From the law", enumerate(row["notes"], 1))]
+    settings = {key: row[key] for key in ("law", "time_to_go", "dof", "seed")}
+    return replace(_ending(f"Flight by {flight.law}, {flight.dof}-DOF", row, extra), settings=settings)
+
+
+def grade_sheet(grade: "Grade") -> Sheet:
+    """The verdict on another tool's trajectory. One that breaks the physics gets no figures."""
+    hints = notes("Hints", enumerate(grade.hints, 1))
+    extra = [hints, replace(notes("Columns read", grade.columns.items()), folded=True)]
+    if not grade.breaches:
+        return _ending("Grade", grade.summary(), extra)
+    blocks = [notes("Breaches", ((breach.check, breach) for breach in grade.breaches)), *extra]
+    return Sheet(grade.problem.name, "Grade", mark(grade.outcome), "It breaks the problem's physics.", blocks)
+
+
+def broken(violations: Mapping[str, float]) -> str:
+    """The limits that a flight broke, and by how much."""
+    from optwb.flight.verdict import VIOLATIONS  # showing a solution need not load the simulator
+
+    return ", ".join(f"{name} by {text(by, '.3g')} {VIOLATIONS[name][1]}" for name, by in violations.items())
+
+
+def _ending(kind: str, row: dict[str, Any], extra: list[Block]) -> Sheet:
+    limits = broken(row["violations"])
+    row = row | {"broken": limits or "none"}
+    statement = row["message"] or (f"It breaks {limits}." if limits else "It keeps every limit.")
+    blocks = [listing("Result", row, _COST), listing("At the end", row, _END), *extra]
+    verdict = mark(row["outcome"], broke_a_limit=bool(limits))
+    if verdict.tone == "bad":
+        verdict = Mark(f"not landed: {verdict.text}", "bad")
+    return Sheet(row["problem"], kind, verdict, statement, blocks)
+
+
+def _place(ends: Profile, row: int) -> str:
+    if (place := ends.latitude_longitude_deg) is not None:
+        return "latitude {:z.4f}°, longitude {:z.4f}°".format(*place[:, row])
+    return "{:z.1f} m east, {:z.1f} m north".format(*ends.ground_track[row])
