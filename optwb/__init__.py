@@ -28,6 +28,7 @@ __all__ = [
     "compare",
     "compare_methods",
     "cost_to_go",
+    "explore",
     "export",
     "fly",
     "grade",
@@ -51,6 +52,7 @@ _HOMES = {
     "compare": "studies.compare",
     "compare_methods": "studies.methods",
     "cost_to_go": "studies.cost_to_go",
+    "explore": "views.explorer",
     "export": "formats.export.request",
     "fly": "flight.fly",
     "grade": "formats.trajectory_import",
@@ -86,6 +88,7 @@ if TYPE_CHECKING:
     from optwb.studies.montecarlo import montecarlo
     from optwb.studies.reach import reach
     from optwb.studies.sweep import sweep
+    from optwb.views.explorer import explore
     from optwb.views.report import report
 else:
 

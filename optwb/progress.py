@@ -9,13 +9,33 @@ from contextvars import ContextVar
 from typing import Any
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener")
+_unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 
 _QUIET_SECONDS = 1.0  # quick work shows nothing, and a log gets at most one line in this time
 _REFRESH_SECONDS = 0.2
 
 
+class Abandoned(BaseException):
+    """The work is no longer wanted. Like an interrupt, it passes every handler of failures."""
+
+
+@contextmanager
+def abandoned_when(unwanted: Callable[[], bool]) -> Iterator[None]:
+    """Raise Abandoned at the first report, even a silenced one, at which `unwanted()` is true.
+
+    This stops work in a thread, which no interrupt reaches.
+    """
+    token = _unwanted.set(unwanted)
+    try:
+        yield
+    finally:
+        _unwanted.reset(token)
+
+
 def report(message: str) -> None:
     """Tell the listener, if there is one, what is being done now."""
+    if _unwanted.get()():
+        raise Abandoned
     listener = _listener.get(None)
     if listener is not None:
         listener(message)

@@ -1,0 +1,74 @@
+"""The explorer's words, as HTML in which whatever a user wrote stays text."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+from optwb.landing.wording import printable
+from optwb.solvers.solution import Solution
+from optwb.views.explorer_picture import FIRST, OPTIMUM
+from optwb.views.explorer_work import Answer
+from optwb.views.style import VERMILION
+
+# The delay keeps quick steps from flickering.
+STYLE = """<style>
+.optwb-explorer .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
+.optwb-explorer .widget-readout { min-width: 84px; }
+.optwb-explorer table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.optwb-explorer th, .optwb-explorer td { padding: 1px 18px 1px 0; text-align: right; vertical-align: top; }
+.optwb-explorer th, .optwb-explorer td:not(:last-child) { white-space: nowrap; }
+.optwb-explorer tr > :first-child, .optwb-explorer tr > :last-child { text-align: left; }
+.optwb-stale { opacity: 0.25; transition: opacity 0.1s 0.5s; }
+</style>"""
+_DASHES = {"-": "none", "--": "7 3", "-.": "7 2 2 2", ":": "2 2"}
+_COLUMNS = ("", "Final mass (kg)", "Propellant (kg)", "Time (s)", "Excess (kg)", "")
+
+
+def text(words: str) -> str:
+    """`words` as HTML."""
+    return escape(printable(words))
+
+
+def title(name: str) -> str:
+    """The heading, with the explorer's style sheet."""
+    return f'{STYLE}<b style="font-size:1.3em">{text(name)}</b>'
+
+
+def notice(heading: str, message: str) -> str:
+    """A message that stands in place of a result."""
+    look = f"border-left:4px solid {VERMILION};padding:6px 12px"
+    return f'<div role="alert" style="{look}"><b>{text(heading)}.</b> {text(message)}</div>'
+
+
+def headline(answer: Answer) -> str:
+    """The landing mass, or why there is none."""
+    if (best := answer.solution) is None:
+        return notice(answer.heading, answer.message)
+    return (
+        f'<span style="font-size:1.15em">Landing mass <b>{best.final_mass:.3f} kg</b> '
+        f"after {best.flight_time:.2f} s</span>"
+    )
+
+
+def table(answer: Answer, first: Solution | None, styles: Mapping[str, Mapping[str, Any]]) -> str:
+    """The figures of each line in the picture, beside a sample of that line."""
+    if (best := answer.solution) is None:
+        return ""
+    rows = [_row(OPTIMUM, f"least {best.problem.objective}", best, None, "certified optimum")]
+    if first is not None:
+        rows.append(_row(FIRST, "as given", first, None, "before your changes"))
+    rows += [_row(styles[label], label, *flown) for label, flown in answer.flown.items()]
+    head = "".join(f"<th>{column}</th>" for column in _COLUMNS)
+    return f"<table><tr>{head}</tr>{''.join(rows)}</table>"
+
+
+def _row(style: Mapping[str, Any], label: str, result: Any, excess: float | None, remark: str) -> str:
+    line = (
+        '<svg width="30" height="10" style="background:white"><path d="M1 5H29" stroke-width="3" '
+        f'stroke="{style["color"]}" stroke-dasharray="{_DASHES[style["linestyle"]]}"/></svg>'
+    )
+    figures = ["", "", ""]
+    if result is not None:
+        figures = [f"{result.final_mass:.3f}", f"{result.propellant:.3f}", f"{result.flight_time:.2f}"]
+    cells = [f"{line} {text(label)}", *figures, "" if excess is None else f"{excess:+.3f}", text(remark)]
+    return f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
