@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PEERS := .venv-peers
 
-.PHONY: demo test lint check-install references bench lock
+.PHONY: demo test lint check-install references picture bench lock
 
 demo: $(READY)
 	$(BIN)/optwb solve problems/lunar-pinpoint.toml --out out/lunar-pinpoint
@@ -25,6 +25,9 @@ check-install: $(READY)
 
 references: $(READY)
 	$(BIN)/python reference_solutions/rebuild.py
+
+picture: $(READY)
+	$(BIN)/python docs/landing.py
 
 bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python

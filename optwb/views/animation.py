@@ -56,7 +56,7 @@ def animate(result: "Solution | Flight", path: str | os.PathLike[str] | None = N
     palette = frames[len(frames) // 2].quantize(255, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     buffer, durations = io.BytesIO(), [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
-    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=False)
+    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     animation = Animation(buffer.getvalue())
     if path is not None:
         animation.save(path)
@@ -65,7 +65,7 @@ def animate(result: "Solution | Flight", path: str | os.PathLike[str] | None = N
 
 def _frames(result: "Solution | Flight") -> Iterator[Image.Image]:
     profile = panels.profile_of(result.problem, result.trajectory)
-    figure = Picture(figsize=(11.0, 6.2), dpi=85, layout="constrained", facecolor="white")
+    figure = Picture(figsize=(11.0, 6.0), dpi=85, layout="constrained", facecolor="white")
     canvas, grid = FigureCanvasAgg(figure), figure.add_gridspec(3, 2, width_ratios=(1.5, 1.0))
     space: Any = figure.add_subplot(grid[:, 0], projection="3d")
     scene.scene(space, profile)

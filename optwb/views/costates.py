@@ -51,10 +51,12 @@ def costates(axes: Axes, profile: Profile) -> None:
     values, rows = _values(profile), profile.rows
     ylabel = f"Cost of a change of velocity ({_UNITS[profile.problem.objective][1]})"
     panels.require_unit(axes, ylabel)
+    # For least fuel or time, the engine switches where the last line crosses the first.
+    fuel, per_speed = profile.problem.objective == "fuel", rows.mass / profile.problem.vehicle.exhaust_speed
     sizes = {
         "|λv|, the primer vector": np.linalg.norm(values[:, 3:6], axis=1),
         "|λr| × flight time": np.linalg.norm(values[:, :3], axis=1) * rows.time[-1],
-        "−λm × mass / exhaust speed": -values[:, 6] * rows.mass / profile.problem.vehicle.exhaust_speed,
+        f"{'(1 − λm)' if fuel else '−λm'} × mass / exhaust speed": (fuel - values[:, 6]) * per_speed,
     }
     for (name, size), (colour, dashes) in zip(sizes.items(), _LINES, strict=True):
         axes.plot(rows.time, size, dashes, color=colour, label=name)

@@ -58,6 +58,8 @@ def _tell_apart(axes: Axes, drawn: dict[_Layer, list[Artist]]) -> None:
     for number, (name, artists) in enumerate(zip(_names(list(drawn)), drawn.values(), strict=True)):
         style = line_style(number)
         keys.append(Line2D([], [], label=name, **style))
+        if isinstance(artists[0], Line2D):  # results that agree draw one line, so those under it are wider
+            artists[0].set_linewidth(1.4 + 1.6 * (1.0 - number / (len(drawn) - 1)))
         for line in artists:
             if isinstance(line, FillBetweenPolyCollection):
                 line.set(color=style["color"], alpha=0.5)
@@ -80,7 +82,7 @@ def _tell_apart(axes: Axes, drawn: dict[_Layer, list[Artist]]) -> None:
 def _role(line: Line2D, label: str) -> Line2D:
     look: dict[str, Any] = {
         "ls": line.get_linestyle(),
-        "lw": line.get_linewidth(),
+        "lw": min(line.get_linewidth(), 1.8),
         "marker": line.get_marker(),
     }
     return Line2D([], [], color=GREY if line.get_color() == GREY else INK, label=label, **look)

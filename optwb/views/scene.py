@@ -14,9 +14,10 @@ from optwb.numerics.arrays import Array, unit
 from optwb.views import panels
 from optwb.views.style import BLUE, GREEN, GREY, INK, ORANGE, VERMILION
 
-_ARROWS, _ARROW_LENGTH = 22, 0.13  # the longest is this share of the box
+_ARROWS, _ARROW_LENGTH = 24, 0.13  # the longest is this share of the box
 _LEAST_SIDE, _LEAST_HEIGHT = 0.4, 0.45  # of the box's longest side
-_ELEVATION_DEG, _OFF_SIDE_DEG = 20.0, 25.0
+_ELEVATION_DEG, _OFF_SIDE_DEG = 18.0, 25.0
+_CONE_SECTOR = np.radians(50.0)
 
 
 def scene(axes: Any, profile: Profile) -> None:
@@ -72,9 +73,7 @@ def _spaced(path: Array, thrust: Array) -> Array:
     sides = np.array([longest, longest, max(spans[2], 1e-3 * longest) / _LEAST_HEIGHT])
     along = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path / sides, axis=0), axis=1))]
     lit = np.flatnonzero(np.linalg.norm(thrust, axis=1) > 1e-3)
-    return np.asarray(
-        lit[np.unique(along[lit] // (max(along[-1], 1e-9) / _ARROWS / 1.5), return_index=True)[1]]
-    )
+    return np.asarray(lit[np.unique(along[lit] // (max(along[-1], 1e-9) / _ARROWS), return_index=True)[1]])
 
 
 def _cone(axes: Any, profile: Profile, path: Array, scale: float) -> None:
@@ -86,14 +85,16 @@ def _cone(axes: Any, profile: Profile, path: Array, scale: float) -> None:
     gap = path[:, 2] - np.interp(reach := np.hypot(*(path[:, :2] - tip).T), distance, height)
     widest = max(0.4 * distance[-1], 1.1 * reach[gap < 0.02 * path[:, 2].max()].max(initial=0.0))
     rim = min(distance[inside][-1], widest)
-    radius, angle = np.meshgrid(np.linspace(0.0, rim, 5), np.linspace(0.0, 2.0 * np.pi, 49))
+    # Only the sector that the path flies over, or the cone would take up most of the box.
+    bearings = np.unwrap(np.arctan2(*(path[reach >= 0.1 * reach.max(), :2] - tip).T[::-1]))
+    sweep = min(np.ptp(bearings) + _CONE_SECTOR, 2.0 * np.pi)
+    angles = (bearings.min() + bearings.max() + sweep * np.linspace(-1.0, 1.0, 49)) / 2.0
+    radius, angle = np.meshgrid(np.linspace(0.0, rim, 5), angles)
     east, north = tip[0] + radius * np.cos(angle), tip[1] + radius * np.sin(angle)
     up = panels.glide_height(profile, radius * scale) / scale
     axes.plot_surface(east, north, up, color=ORANGE, alpha=0.16, linewidth=0, shade=False)
     axes.plot(east[:, -1], north[:, -1], up[:, -1], ":", color=ORANGE, linewidth=1.4, label="glide cone")
-    ribs = [
-        np.pad(part[:-1:4], ((0, 0), (0, 1)), constant_values=np.nan).ravel() for part in (east, north, up)
-    ]
+    ribs = [np.pad(part[::6], ((0, 0), (0, 1)), constant_values=np.nan).ravel() for part in (east, north, up)]
     axes.plot(*ribs, color=ORANGE, linewidth=0.5, alpha=0.7)
 
 
@@ -109,11 +110,13 @@ def _frame(axes: Any) -> float:
     low[:2] = (low + high - spans)[:2] / 2.0
     box = np.maximum(spans / longest, [0.0, 0.0, _LEAST_HEIGHT])
     axes.set(**{f"{name}lim": (a, a + span) for name, a, span in zip("xyz", low, spans, strict=True)})
-    axes.set_box_aspect(box, zoom=0.98)
+    axes.set_box_aspect(box, zoom=0.92)
     for axis, side in zip((axes.xaxis, axes.yaxis, axes.zaxis), box, strict=True):
-        axis.get_major_locator().set_params(nbins=max(3, round(6 * side)))
+        axis.get_major_locator().set_params(nbins=max(4, round(5 * side)))
         axis.set_pane_color((0.97, 0.97, 0.97, 0.6))
-        axis.labelpad = 10.0
+        axis.labelpad = 4.0 if axis is axes.zaxis else 10.0
+        axis.set_tick_params(labelsize=9)
+        axis._axinfo["grid"]["color"] = "#DDDDDD"  # a 3D grid has no public setting
     steps = as_drawn(axes)
     for arrows, feet, thrust in held:
         shaft = _ARROW_LENGTH * thrust
