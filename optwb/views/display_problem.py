@@ -9,12 +9,33 @@ from optwb.studies.sweep_grid import unit_of
 from optwb.views.display_parts import Block, Sheet, text
 
 _MAIN = ("body", "vehicle", "start", "target", "limits")
+# Of keys whose reader wraps its Quantity, so that `unit_of` cannot see it.
+_HIDDEN = {
+    key: name
+    for name, keys in {
+        "m": "altitude position position_bias thrust_offset",
+        "m/s": "velocity velocity_bias wind vertical_speed horizontal_speed sink_rate",
+        "s": "duration isp time_to_go",
+        "kg": "mass",
+        "N": "thrust",
+        "N m": "max_torque",
+        "m^2": "area",
+        "kg m^2": "inertia light_inertia",
+        "deg/s": "rates_deg",
+    }.items()
+    for key in keys.split()
+}
 _POWERS = (("^2", "²"), ("^3", "³"))
 
 
-def problem_sheet(problem: Problem) -> Sheet:
-    """A block for each table of the problem file, under the keys that `replace` and --set take."""
+def problem_sheet(problem: Problem, *, flown: bool = False) -> Sheet:
+    """A block for each table of the problem file, under the keys that `replace` and --set take.
+
+    With `flown`, the touchdown limits are there even if they are the defaults: they say what "landed" means.
+    """
     data, time = problem.to_dict(), problem.flight_time
+    if flown:
+        data["touchdown"] = problem.touchdown.model_dump(mode="json", exclude_none=True)
     tables = {name: table for name, table in data.items() if isinstance(table, Mapping)}
     tables |= {f"phases.{number}": phase for number, phase in enumerate(data.get("phases", ()))}
     blocks = [
@@ -29,8 +50,9 @@ def problem_sheet(problem: Problem) -> Sheet:
 
 def unit(key: str) -> str:
     """The unit of a dotted key, or nothing."""
+    last = key.rpartition(".")[2]
     try:
-        name = unit_of(key) or ""
+        name = unit_of(key) or _HIDDEN.get(last) or "deg" * last.endswith("_deg")
     except InputError:  # inside a table of free keys, such as a law's options
         return ""
     for plain, raised in _POWERS:

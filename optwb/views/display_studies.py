@@ -20,7 +20,7 @@ _SUCCESS = {
     "interval": ("95% interval (%)", "s"),
     "broke_a_limit": ("Landed, broke a limit", ","),
     "others": ("Not landed", ""),
-    "ellipse": ("Ellipse, 3σ (m)", "s"),
+    "ellipse": ("3σ semi-axes (m)", "s"),
 }
 _LANDABLE = {"optima": ("Optima", ""), "landable": ("Landed, of the landable (%)", ".1f")}
 _SPREADS = {

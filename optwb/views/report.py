@@ -16,6 +16,7 @@ from optwb.landing.wording import shown
 from optwb.version import __version__
 from optwb.views.display import render, sheet_of
 from optwb.views.display_parts import Block, Sheet, text
+from optwb.views.display_problem import problem_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def report(
     page = render(
         "report.html",
         sheet=sheet,
-        inputs=sheet_of(result.problem),
+        inputs=problem_sheet(result.problem, flown=not sheet.settings.keys() & {"method", "methods"}),
         pictures=[(text(name), _encoded(figure)) for name, figure in [*_figures(result), *extra.items()]],
         record=_record(sheet),
     )
