@@ -81,7 +81,7 @@ def test_jupyterlab_serves_the_folder_on_loopback_behind_a_token(tmp_path):
     command = [sys.executable, "-m", "optwb", "lab", "--out", "my lessons", "--", *extra]
     server = subprocess.Popen(command, env=os.environ | private, stderr=subprocess.PIPE, text=True)
     try:
-        assert any("Control-C" in line for line in server.stderr)
+        assert any("To access the server" in line for line in server.stderr)
         facts = json.loads((tmp_path / "RUNTIME" / f"jpserver-{server.pid}.json").read_text())
         assert facts["hostname"] == "localhost"
 
