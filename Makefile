@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PEERS := .venv-peers
 
-.PHONY: demo test lint check-install references picture bench lock
+.PHONY: demo test test-browser lint check-install references picture bench lock
 
 demo: $(READY)
 	$(BIN)/optwb solve problems/lunar-pinpoint.toml --out out/lunar-pinpoint
@@ -12,6 +12,11 @@ demo: $(READY)
 
 test: lint
 	$(BIN)/python -m pytest -n 2 -q
+
+# Needs Chromium, and says so if it is missing. Leaves screenshots in out/browser.
+test-browser: $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[browser]'
+	$(BIN)/python -m pytest -q tests/browser/check_explorer.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -39,6 +44,7 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/montecarlo.py
 	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/sweeping.py
+	$(BIN)/python benchmarks/exploring.py
 
 # Pins the newest versions that pyproject.toml allows.
 lock:
