@@ -54,7 +54,8 @@ def _layers(axes: Axes) -> dict[_Layer, list[Artist]]:
 
 
 def _tell_apart(axes: Axes, drawn: dict[_Layer, list[Artist]]) -> None:
-    keys, roles = [], {}
+    keys: list[Line2D] = []
+    roles: dict[str, Line2D] = {}
     for number, (name, artists) in enumerate(zip(_names(list(drawn)), drawn.values(), strict=True)):
         style = line_style(number)
         keys.append(Line2D([], [], label=name, **style))

@@ -107,7 +107,7 @@ def throttle(axes: Axes, profile: Profile) -> None:
         second = axes.secondary_yaxis(
             "right",
             (
-                lambda y: (y - _LEVEL) / scale.get_matrix()[1, 1],
+                lambda y: np.subtract(y, _LEVEL) / scale.get_matrix()[1, 1],
                 lambda s: _LEVEL + s * scale.get_matrix()[1, 1],
             ),
         )

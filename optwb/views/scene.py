@@ -66,7 +66,7 @@ def as_drawn(axes: Any) -> Array:
     return np.asarray(np.ptp([axes.get_xlim(), axes.get_ylim(), axes.get_zlim()], axis=1) * box.max() / box)
 
 
-def _spaced(path: Array, thrust: Array) -> Array:
+def _spaced(path: Array, thrust: Array) -> np.ndarray:
     """Rows with the engine lit, evenly spread along the path as it is drawn."""
     spans = np.ptp(path, axis=0)
     longest = max(spans.max(), 1e-9)
@@ -112,7 +112,7 @@ def _frame(axes: Any) -> float:
     axes.set(**{f"{name}lim": (a, a + span) for name, a, span in zip("xyz", low, spans, strict=True)})
     axes.set_box_aspect(box, zoom=0.92)
     for axis, side in zip((axes.xaxis, axes.yaxis, axes.zaxis), box, strict=True):
-        axis.get_major_locator().set_params(nbins=max(4, round(5 * side)))
+        axis.get_major_locator().set_params(nbins=max(4 if axis is axes.zaxis else 3, round(5 * side)))
         axis.set_pane_color((0.97, 0.97, 0.97, 0.6))
         axis.labelpad = 4.0 if axis is axes.zaxis else 10.0
         axis.set_tick_params(labelsize=9)
