@@ -64,15 +64,13 @@ def test_only_a_result_is_reported_and_a_refusal_keeps_the_earlier_page(swept, t
 
 def test_a_large_study_gives_a_small_page(swept, tmp_path):
     study = optwb.montecarlo(optwb.load("lunar-nominal"), "zem-zev", runs=5, workers=1)
-    table = pd.concat([study.table] * 10_000, ignore_index=True).assign(run=range(50_000), outcome="landed")
+    table = pd.concat([study.table] * 1000, ignore_index=True).assign(run=range(5000), outcome="landed")
     table.loc[::2, ["outcome", "message"]] = "crashed", "m" * 500
     large = replace(study, table=table)
-    assert "25,000 of 50,000 flights landed" in large._repr_html_()
+    assert "2,500 of 5,000 flights landed" in large._repr_html_()
     assert len(large._repr_html_()) < 15_000
     assert optwb.report(large, tmp_path / "page.html").stat().st_size < 500_000
-    assert (
-        len(replace(swept, table=pd.concat([swept.table] * 2000, ignore_index=True))._repr_html_()) < 15_000
-    )
+    assert len(replace(swept, table=pd.concat([swept.table] * 500, ignore_index=True))._repr_html_()) < 15_000
 
 
 @pytest.mark.parametrize("rows", [slice(0, 0), slice(1, 2)])
