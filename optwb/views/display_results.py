@@ -86,7 +86,7 @@ def solution_sheet(solution: "Solution") -> Sheet:
         Profile(solution.problem, solution.trajectory.sample(solution.flight_time)),
         solution.unpolished,
     )
-    row = solution.summary() | {
+    row: dict[str, Any] = solution.summary() | {
         "energy": solution.objective_value if solution.problem.objective == "energy" else None,
         "switches": ", ".join(f"{time:.2f} s" for time in solution.switch_times) or "none",
         "starts": _place(ends, 0),

@@ -117,7 +117,7 @@ def reach_sheet(study: "Reach") -> Sheet:
     summary = study.summary()
     footprints, law = summary["footprints"], summary["nominal_law"]
     unsolved = sum(row["sites"].get("unsolved", 0) for row in footprints)
-    remarks = [
+    remarks: list[Any] = [
         "Distances are from the nominal site.",
         law and f"Each start is on the flight of {law} to that site.",
         summary["optimum_turns_at_once"]
