@@ -1,15 +1,20 @@
 """Progress messages from long work, for whoever listens, or else for a notebook or a terminal."""
 
 import shutil
+import signal
 import sys
+import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener")
 _unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
+_interrupts: ContextVar[list[int]] = ContextVar("interrupts")
 
 _QUIET_SECONDS = 1.0  # quick work shows nothing, and a log gets at most one line in this time
 _REFRESH_SECONDS = 0.2
@@ -34,6 +39,8 @@ def abandoned_when(unwanted: Callable[[], bool]) -> Iterator[None]:
 
 def report(message: str) -> None:
     """Tell the listener, if there is one, what is being done now."""
+    if _interrupts.get(None):
+        raise KeyboardInterrupt
     if _unwanted.get()():
         raise Abandoned
     listener = _listener.get(None)
@@ -52,8 +59,47 @@ def listening(listener: Callable[[str], None] | None) -> Iterator[None]:
 
 
 @contextmanager
+def _heeding_interrupts() -> Iterator[None]:
+    """Raise an interrupt again, at the next report or at the end, if the enclosed work swallowed it.
+
+    CasADi does so while it converts arguments. The first interrupt also lets an import finish, since a
+    library that is half imported stays broken until the kernel restarts.
+    """
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
+        yield
+        return
+    heard: list[int] = []
+
+    def hear(number: int, frame: FrameType | None) -> None:
+        heard.append(number)
+        files = (caller.f_code.co_filename for caller, _ in traceback.walk_stack(frame))
+        if len(heard) > 1 or "<frozen importlib._bootstrap>" not in files:
+            raise KeyboardInterrupt
+
+    token = _interrupts.set(heard)
+    try:
+        signal.signal(signal.SIGINT, hear)
+        yield
+    except Exception:
+        if not heard:
+            raise
+    finally:
+        _interrupts.reset(token)
+        signal.signal(signal.SIGINT, usual)
+    if heard:
+        raise KeyboardInterrupt
+
+
+@contextmanager
 def shown() -> Iterator[None]:
-    """Unless someone listens already, show the enclosed work in a notebook or on a terminal."""
+    """Let the enclosed work be interrupted, and show its progress unless someone listens already."""
+    with _heeding_interrupts(), _on_a_line():
+        yield
+
+
+@contextmanager
+def _on_a_line() -> Iterator[None]:
     in_notebook = hasattr(getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)(), "kernel")
     if _listener.get(report) is not report or not (in_notebook or (sys.stderr and sys.stderr.isatty())):
         yield

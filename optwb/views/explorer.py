@@ -27,7 +27,7 @@ from optwb.views.style import line_style
 
 PROBLEM = "problem.toml"
 _QUIET_SECONDS = 0.3  # a quicker step shows no progress
-_LABEL = {"description_width": "105px"}
+_ROW = {"style": {"description_width": "105px"}, "layout": {"width": "auto"}}
 
 
 def explore(problem: Problem | str | os.PathLike[str], laws: Any = None) -> "Explorer":
@@ -52,7 +52,7 @@ class Explorer:
 
         self.sliders = {name: _slider(knob) for name, knob in self._knobs.items()}
         self.objective = widgets.Dropdown(
-            options=("fuel", "time", "energy"), value=problem.objective, description="Least", style=_LABEL
+            options=("fuel", "time", "energy"), value=problem.objective, description="Least", **_ROW
         )
         self.laws = {label: _checkbox(law, label, label in ticked) for label, law in self._laws.items()}
         self.widget = self._lay_out()
@@ -98,7 +98,7 @@ class Explorer:
         self._headline, self._table, self._progress, self._saved = (widgets.HTML() for _ in range(4))
         self._image = widgets.Image(format="png", layout={"width": "100%", "margin": "0"})
         self._result = widgets.VBox([self._headline, self._image, self._table])
-        self._folder = widgets.Text("out/explored", description="Folder", style=_LABEL)
+        self._folder = widgets.Text("out/explored", description="Save in", **_ROW)
         self._folder.observe(self._forget_save, "value")
         self._save = _button("Save", partial(self._save_clicked, overwrite=False))
         self._replace = _button("Replace", partial(self._save_clicked, overwrite=True))
@@ -217,8 +217,7 @@ def _slider(knob: Knob) -> Any:
         step=knob.step,
         description=knob.label,
         readout_format=f".{knob.decimals}f",
-        style=_LABEL,
-        layout={"width": "auto"},
+        **_ROW,
     )
 
 

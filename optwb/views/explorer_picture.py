@@ -30,10 +30,11 @@ class LivePicture:
             self._axes = self.figure.subplots(2, 2, gridspec_kw=spacing | {"hspace": 0.45, "wspace": 0.25})
             titles = ("Altitude", "Ground track", "Thrust", "Mass")
             for axes, title in zip(self._axes.flat, titles, strict=True):
-                axes.set_title(title, y=1.0)  # a fixed place saves measuring the ticks
+                axes.set_title(title, y=1.0)  # fixed places save measuring the ticks at each redraw
+                axes.xaxis.set_label_coords(0.5, -0.15)
+                axes.yaxis.set_label_coords(-0.16, 0.5)
                 axes.set_xlabel("Time (s)")
                 axes.locator_params(nbins=5)
-            self._axes[1, 0].set_ylabel("Thrust (N)")
             self._axes[1, 1].set_ylabel("Mass (kg)")
             self._axes[0, 1].set_aspect("equal", adjustable="datalim")
             self._axes[0, 1].plot(0.0, 0.0, "+", color=INK, markersize=11, zorder=4)
@@ -47,7 +48,9 @@ class LivePicture:
     def draw(self, solution: Solution, first: Solution | None, flights: Mapping[str, Flight]) -> bytes:
         """The picture as a PNG. Its legend is the explorer's table, where names stay text."""
         best = _profile(solution)
-        (height, height_unit), (far, far_unit) = _unit(best.altitude), _unit(best.ground_track)
+        (height, height_unit), (far, far_unit) = _unit(best.altitude, "m"), _unit(best.ground_track, "m")
+        force, force_unit = _unit(best.thrust, "N")
+        self._axes[1, 0].set_ylabel(f"Thrust ({force_unit})")
         flat, free = best.ground.flat, solution.problem.free_site
         origin = "origin" if flat and free else "site"
         self._axes[0, 0].set_ylabel(f"Above the site ({height_unit})")
@@ -62,7 +65,7 @@ class LivePicture:
                 time = profile.rows.time
                 lines[0].set_data(time, profile.altitude / height)
                 lines[1].set_data(*profile.ground_track.T / far)
-                lines[2].set_data(time, profile.thrust)
+                lines[2].set_data(time, profile.thrust / force)
                 lines[3].set_data(time, profile.rows.mass)
         for axes in self._axes.flat:
             axes.relim(visible_only=True)
@@ -79,5 +82,5 @@ def _profile(result: Solution | Flight) -> Profile:
     return Profile(result.problem, result.trajectory.sample(result.trajectory.flight_time / _ROWS))
 
 
-def _unit(metres: Any) -> tuple[float, str]:
-    return (1000.0, "km") if np.abs(metres).max() >= 5000.0 else (1.0, "m")
+def _unit(values: Any, unit: str) -> tuple[float, str]:
+    return (1000.0, f"k{unit}") if np.abs(values).max() >= 5000.0 else (1.0, unit)

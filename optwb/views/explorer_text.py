@@ -56,7 +56,7 @@ def table(answer: Answer, first: Solution | None, styles: Mapping[str, Mapping[s
         return ""
     rows = [_row(OPTIMUM, f"least {best.problem.objective}", best, None, "certified optimum")]
     if first is not None:
-        rows.append(_row(FIRST, "as given", first, None, "before your changes"))
+        rows.append(_row(FIRST, "as given", first, None, "at the outset"))
     rows += [_row(styles[label], label, *flown) for label, flown in answer.flown.items()]
     head = "".join(f"<th>{column}</th>" for column in _COLUMNS)
     return f"<table><tr>{head}</tr>{''.join(rows)}</table>"

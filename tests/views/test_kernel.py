@@ -52,3 +52,23 @@ def test_ipopt_prints_only_when_asked(run):
     assert [text for kind, text in run("optwb.solve(quick, 'collocation');") if kind == "stream"] == []
     seen = run("optwb.solve(quick, 'collocation', verbose=True);")
     assert "EXIT: Optimal Solution Found" in "".join(text for kind, text in seen if kind == "stream")
+
+
+def test_an_interrupt_that_a_library_swallows_still_stops_the_work(run):
+    seen = run(
+        "import contextlib, signal\n"
+        "with optwb.progress.shown():\n"
+        "    with contextlib.suppress(KeyboardInterrupt):\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "    optwb.progress.report('The next method')\n"
+        "    print('went on')"
+    )
+    assert seen == [("error", "KeyboardInterrupt")]
+    assert run("optwb.solve(quick).status.value")[-1] == ("execute_result", "'optimal'")
+
+
+def test_an_interrupt_lets_an_import_finish(run, tmp_path):
+    (tmp_path / "heavy.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\nwhole = True")
+    run(f"import sys; sys.path.append({str(tmp_path)!r})")
+    assert run("with optwb.progress.shown(): import heavy") == [("error", "KeyboardInterrupt")]
+    assert run("heavy.whole") == [("execute_result", "True")]
