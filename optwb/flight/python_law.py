@@ -4,6 +4,7 @@ import ctypes
 import math
 import time
 import traceback
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ def describe(fault: BaseException) -> str:
         return f"returned {fault}"
     frames = traceback.extract_tb(fault.__traceback__)
     own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-    return f"raised {type(fault).__name__}: {fault} ({own[-1].filename}, line {own[-1].lineno})"
+    # The file's name alone, since the message goes into reports that are shared.
+    return f"raised {type(fault).__name__}: {fault} ({Path(own[-1].filename).name}, line {own[-1].lineno})"
 
 
 class _BadAnswerError(Exception):

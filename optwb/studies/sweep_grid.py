@@ -17,7 +17,23 @@ from optwb.landing.wording import shown
 from optwb.studies.batch.study import MAX_ROWS, require_size
 
 _COMPONENTS = {"east": 0, "north": 1, "up": 2}
-_UNITS = {"max_thrust": "N", "flight_time": "s", "min_altitude": "m"}  # of keys that also take words
+# Of keys whose reader wraps its Quantity: those that also take words, bounds, axes or a dispersion.
+_UNITS = {
+    key: unit
+    for unit, keys in {
+        "m": "altitude min_altitude position position_bias thrust_offset",
+        "m/s": "velocity velocity_bias wind vertical_speed horizontal_speed sink_rate",
+        "s": "duration flight_time isp time_to_go",
+        "kg": "mass",
+        "N": "thrust max_thrust",
+        "N m": "max_torque",
+        "m^2": "area",
+        "kg m^2": "inertia light_inertia",
+        "deg": "tilt_deg attitude_deg angle_of_attack_deg",
+        "deg/s": "rates_deg",
+    }.items()
+    for key in keys.split()
+}
 _MOST_AXES, _MOST_PROBES = 16, 2000
 
 

@@ -15,9 +15,8 @@ from optwb.studies.cost_to_go import CostToGo
 from optwb.views.flights import Trace, overlaid
 from optwb.views.panels import profile_of
 from optwb.views.plotting import Panels
-from optwb.views.style import GREY, INK, VERMILION, Picture, house_style, line_style
+from optwb.views.style import GREY, INK, VERMILION, Picture, headline, house_style, line_style
 
-_PULSING = 20  # switches
 _PAGE = ("excess", "altitude", "ground-track", "speed", "thrust", "pitch")
 
 
@@ -29,10 +28,7 @@ def panels(comparison: Comparison) -> Panels:
     for number, (label, flight) in enumerate(comparison.flights.items()):
         style = line_style(number) | {"linewidth": 1.4 if flight.landed else 0.8}
         drawn.append((_short(label) + _mark(flight), flight.trajectory, style))
-    traces = [
-        Trace(label, profile_of(flown, path), style, len(path.switch_times) > _PULSING)
-        for label, path, style in drawn
-    ]
+    traces = [Trace(label, profile_of(flown, path), style) for label, path, style in drawn]
     return {"excess": partial(_draw_excess, comparison=comparison), **overlaid(traces)}
 
 
@@ -48,7 +44,7 @@ def page(comparison: Comparison) -> Figure:
         figure.legend(altitude.lines, labels, loc="outside right center")
         name = textwrap.shorten(printable(comparison.problem.name), 80, placeholder=" ...")
         title = f"{name}: the optimum burns {comparison.optimum.propellant:.3f} kg"
-        figure.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
+        headline(figure, title)
     return figure
 
 

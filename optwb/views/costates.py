@@ -11,7 +11,7 @@ from optwb.landing.profile import Profile
 from optwb.landing.wording import printable
 from optwb.numerics.arrays import Array
 from optwb.views import panels
-from optwb.views.style import BLUE, GREEN, VERMILION, Picture, house_style
+from optwb.views.style import BLUE, GREEN, VERMILION, Picture, headline, house_style
 
 if TYPE_CHECKING:
     from optwb.solvers.solution import Solution
@@ -37,12 +37,13 @@ def page(solution: "Solution") -> Figure:
             for column, name, (colour, dashes) in zip(values.T[3 * group :], names, _LINES, strict=False):
                 axes.plot(profile.rows.time, column, dashes, color=colour, label=name)
             panels.label(axes, f"Costates of {state}", f"λ{'rv'[group]} ({units[group]})")
+            _legend_above(axes, columns=3)
         mass.plot(profile.rows.time, values[:, 6], color=BLUE)
         panels.label(mass, "Costate of mass", f"λm ({units[2]})")
         for axes, draw in zip(others, (costates, hamiltonian, panels.throttle), strict=True):
             draw(axes, profile)
         title = f"{printable(solution.problem.name)[:70]}: least {solution.problem.objective}"
-        figure.suptitle(f"{title}, {solution.status.value}", x=0.01, ha="left", size=15, weight="bold")
+        headline(figure, f"{title}, {solution.status.value}")
     return figure
 
 
@@ -61,6 +62,15 @@ def costates(axes: Axes, profile: Profile) -> None:
     for (name, size), (colour, dashes) in zip(sizes.items(), _LINES, strict=True):
         axes.plot(rows.time, size, dashes, color=colour, label=name)
     panels.label(axes, "Costates", ylabel)
+    _legend_above(axes)
+
+
+def _legend_above(axes: Axes, columns: int = 1) -> None:
+    """Three lines across a whole panel leave no free corner, so the legend gets room of its own."""
+    low, high = axes.dataLim.intervaly
+    if high > low:
+        axes.set_ylim(low - 0.05 * (high - low), high + (0.4 if columns == 1 else 0.2) * (high - low))
+    axes.legend(loc="upper left", ncols=columns, borderaxespad=0.2)
 
 
 def hamiltonian(axes: Axes, profile: Profile) -> None:

@@ -9,22 +9,6 @@ from optwb.studies.sweep_grid import unit_of
 from optwb.views.display_parts import Block, Sheet, text
 
 _MAIN = ("body", "vehicle", "start", "target", "limits")
-# Of keys whose reader wraps its Quantity, so that `unit_of` cannot see it.
-_HIDDEN = {
-    key: name
-    for name, keys in {
-        "m": "altitude position position_bias thrust_offset",
-        "m/s": "velocity velocity_bias wind vertical_speed horizontal_speed sink_rate",
-        "s": "duration isp time_to_go",
-        "kg": "mass",
-        "N": "thrust",
-        "N m": "max_torque",
-        "m^2": "area",
-        "kg m^2": "inertia light_inertia",
-        "deg/s": "rates_deg",
-    }.items()
-    for key in keys.split()
-}
 _POWERS = (("^2", "²"), ("^3", "³"))
 
 
@@ -50,9 +34,8 @@ def problem_sheet(problem: Problem, *, flown: bool = False) -> Sheet:
 
 def unit(key: str) -> str:
     """The unit of a dotted key, or nothing."""
-    last = key.rpartition(".")[2]
     try:
-        name = unit_of(key) or _HIDDEN.get(last) or "deg" * last.endswith("_deg")
+        name = unit_of(key) or ""
     except InputError:  # inside a table of free keys, such as a law's options
         return ""
     for plain, raised in _POWERS:

@@ -15,9 +15,11 @@ STYLE = """<style>
 .optwb-explorer .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
 .optwb-explorer .widget-readout { min-width: 84px; }
 .optwb-explorer table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-.optwb-explorer th, .optwb-explorer td { padding: 1px 18px 1px 0; text-align: right; vertical-align: top; }
-.optwb-explorer th, .optwb-explorer td:not(:last-child) { white-space: nowrap; }
+.optwb-explorer th, .optwb-explorer td { padding: 1px 14px 1px 0; text-align: right; vertical-align: top; }
+.optwb-explorer td:not(:last-child) { white-space: nowrap; }
+.optwb-explorer td:last-child { min-width: 9em; padding-right: 0; overflow-wrap: break-word; }
 .optwb-explorer tr > :first-child, .optwb-explorer tr > :last-child { text-align: left; }
+.optwb-explorer th { vertical-align: bottom; overflow-wrap: normal; }
 .optwb-stale { opacity: 0.25; transition: opacity 0.1s 0.5s; }
 </style>"""
 _DASHES = {"-": "none", "--": "7 3", "-.": "7 2 2 2", ":": "2 2"}

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from optwb.landing.profile import Profile
 from optwb.numerics.arrays import Array
 from optwb.views.plotting import Panels
 
+_PULSING = 20  # swings over the whole range of thrust
 _FAINT: dict[str, Any] = {"alpha": 0.35, "linewidth": 0.5, "zorder": 1}
 _AGAINST_TIME: dict[str, tuple[str, str, Callable[[Profile], Array]]] = {
     "altitude": ("Altitude", "Above the site (m)", lambda profile: profile.altitude),
@@ -26,7 +28,13 @@ class Trace(NamedTuple):
     label: str
     profile: Profile
     style: dict[str, Any]
-    pulses: bool = False  # such an engine would paint over every other line
+
+    @property
+    def pulses(self) -> bool:
+        """Whether the engine switches so often that it would paint over every other line."""
+        thrust = self.profile.thrust
+        swing = max(np.ptp(thrust), 0.1 * thrust.max())  # rounding on a constant thrust is no pulse
+        return bool(np.abs(np.diff(thrust)).sum() > _PULSING * swing)
 
 
 def overlaid(traces: Sequence[Trace]) -> Panels:
@@ -37,8 +45,9 @@ def overlaid(traces: Sequence[Trace]) -> Panels:
 
 def _against_time(axes: Axes, traces: Sequence[Trace], kind: str) -> None:
     title, ylabel, values = _AGAINST_TIME[kind]
-    for label, profile, style, pulses in traces:
-        faint = _FAINT if pulses and kind == "thrust" else {}
+    for trace in traces:
+        label, profile, style = trace
+        faint = _FAINT if kind == "thrust" and trace.pulses else {}
         axes.plot(profile.rows.time, values(profile), label=label, **style | faint)
     axes.set(title=title, xlabel="Time (s)", ylabel=ylabel)
     if kind == "thrust":
@@ -46,7 +55,7 @@ def _against_time(axes: Axes, traces: Sequence[Trace], kind: str) -> None:
 
 
 def _ground_track(axes: Axes, traces: Sequence[Trace]) -> None:
-    for label, profile, style, _ in traces:
+    for label, profile, style in traces:
         path, start = profile.ground_track, profile.problem.start.position
         if profile.ground.flat and start is not None:
             path = path - path[0] + start[:2]  # after a retarget the optimum has its own origin

@@ -13,7 +13,7 @@ from optwb.studies.methods import OBJECTIVE_UNITS, MethodComparison
 from optwb.views.flights import Trace, overlaid
 from optwb.views.panels import profile_of
 from optwb.views.plotting import Panels
-from optwb.views.style import GREY, Picture, house_style, line_style
+from optwb.views.style import GREY, Picture, headline, house_style, line_style
 
 _PAGE = ("convergence", "distance", "altitude", "ground-track", "thrust", "pitch")
 
@@ -43,9 +43,7 @@ def page(comparison: MethodComparison) -> Figure:
         if comparison.solutions:
             figure.legend(handles=figure.axes[2].lines, loc="outside right center")
         name = textwrap.shorten(printable(comparison.problem.name), 80, placeholder=" ...")
-        figure.suptitle(
-            f"{name}: least {comparison.problem.objective}", x=0.01, ha="left", size=15, weight="bold"
-        )
+        headline(figure, f"{name}: least {comparison.problem.objective}")
     return figure
 
 

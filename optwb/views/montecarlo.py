@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
 
 from optwb.landing.wording import printable
 from optwb.studies.montecarlo import MonteCarlo
 from optwb.views.plotting import Panels
-from optwb.views.style import GREY, Picture, house_style, line_style
+from optwb.views.style import GREY, Picture, headline, house_style, line_style
 
 _MOST_POINTS = 5000  # of one law, on the map
 _HISTOGRAMS = {
@@ -41,9 +42,20 @@ def page(study: MonteCarlo) -> Figure:
         figure = Picture(figsize=(14.0, 8.5), layout="constrained")
         for axes, draw in zip(figure.subplots(2, 3).flat, panels(study).values(), strict=False):
             draw(axes)
+        figure.legend(handles=_keys(study), loc="outside lower center", ncols=6)
         title = f"{printable(study.problem.name)[:80]}: {study.table['run'].nunique():,} runs"
-        figure.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
+        headline(figure, title)
     return figure
+
+
+def _keys(study: MonteCarlo) -> list[Line2D]:
+    """Each law's line, and the marks of the map."""
+    laws = enumerate(study.table["law"].unique())
+    marks = {".": "landed", "x": "did not land", "+": "site"}
+    return [
+        *(Line2D([], [], label=printable(law)[-24:].lstrip("_"), **line_style(n)) for n, law in laws),
+        *(Line2D([], [], ls="", marker=marker, color=GREY, label=name) for marker, name in marks.items()),
+    ]
 
 
 def success(axes: Axes, study: MonteCarlo) -> Axes:

@@ -112,7 +112,7 @@ def throttle(axes: Axes, profile: Profile) -> None:
             ),
         )
         second.to_throttle = scale
-        second.set_ylabel("Switching function (thrust pays below 0)")
+        second.set_ylabel("Switching function")
         axes.axhline(_LEVEL, color=GREY, linewidth=0.6)
     gain = min(second.to_throttle.get_matrix()[1, 1], _SWING / max(float(np.abs(switching).max()), 1e-6))
     second.to_throttle.clear().scale(1.0, gain).translate(0.0, _LEVEL)
@@ -120,7 +120,7 @@ def throttle(axes: Axes, profile: Profile) -> None:
     axes.plot(
         profile.rows.time, switching, "--", color=VERMILION, label="switching function", transform=where
     )
-    axes.legend(loc="upper center", ncols=2, borderaxespad=0.1)
+    axes.legend(loc="upper center", ncols=2, borderaxespad=0.1, borderpad=0.0, frameon=False)
 
 
 def thrust_direction(axes: Axes, profile: Profile) -> None:

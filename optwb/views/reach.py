@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from optwb.landing.wording import printable
 from optwb.numerics.arrays import Array
 from optwb.views.plotting import Panels
-from optwb.views.style import GREY, INK, Picture, house_style, line_style
+from optwb.views.style import GREY, INK, Picture, headline, house_style, line_style
 
 if TYPE_CHECKING:
     from optwb.studies.reach import Reach
@@ -38,12 +38,13 @@ def page(study: "Reach") -> Figure:
         figure = Picture(figsize=(size * columns, 0.8 * size * lines + 0.8), layout="constrained")
         for number, rows in enumerate(starts, 1):
             draw_map(figure.add_subplot(lines, columns, number), rows)
-        bound = "\nThe optimum's thrust turns at once: an outer bound" * bool(study.problem.limits.turning)
-        figure.suptitle(f"{study.problem.name}: sites within reach{bound}")
+        headline(figure, f"{printable(study.problem.name)[:80]}: sites within reach")
         keys = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
         named = {str(label): line for label, line in keys.items() if not str(label).startswith("_child")}
+        bound = "The optimum's thrust turns at once: an outer bound" if study.problem.limits.turning else None
         if named:
-            figure.legend(named.values(), named, loc="outside lower center", ncols=3 if count == 1 else 5)
+            across = 3 if count == 1 else 5
+            figure.legend(named.values(), named, loc="outside lower center", ncols=across, title=bound)
     return figure
 
 
@@ -74,7 +75,11 @@ def draw_optimum(axes: Axes, rows: pd.DataFrame, levels: Array) -> None:
     if len(levels) and np.isfinite(cost).any():
         shades = axes.contourf(east, north, cost, levels, cmap="Blues", alpha=0.75)
         axes.figure.colorbar(shades, ax=axes, label="Optimum's propellant (kg)")
-    axes.plot(east[:, -1], north[:, -1], color=INK, linewidth=1.2, label="optimum")
+    edge = np.column_stack([east[:, -1], north[:, -1]])
+    ends = _outline(axes, rows, edge, "optimum", {"color": INK, "linewidth": 1.2})
+    if len(ends):
+        axes.plot(*ends.T, "o", color=INK, ms=6, mfc="white", zorder=3)
+        axes.plot([], [], ":o", color=INK, lw=1.2, ms=5, mfc="white", label="map ends; reach goes on")
     lost = rows[rows["status"] == "infeasible"].groupby("ray").head(1)
     for marked, marker, label in (
         (lost, "x", "infeasible"),
@@ -88,14 +93,38 @@ def draw_law(axes: Axes, rows: pd.DataFrame, label: str, style: dict[str, Any]) 
     """The outline of the furthest sites reached, contours of propellant, and the sites missed inside it."""
     east, north, cost = _mesh(rows)
     colour, known = style["color"], cost[np.isfinite(cost)]
-    axes.add_line(Line2D(east[:, -1], north[:, -1], label=label, **style))
+    _outline(axes, rows, np.column_stack([east[:, -1], north[:, -1]]), label, style)
     levels = np.asarray(MaxNLocator(4).tick_values(known.min(), known.max()) if len(known) else [])
     if len(known) and len(inside := levels[(levels > known.min()) & (levels < known.max())]):
         lines = axes.contour(east, north, cost, inside, colors=colour, linewidths=0.7)
-        axes.clabel(lines, fmt="%g kg", fontsize=7)
+        for level, pieces in zip(inside, lines.allsegs, strict=True):
+            _label(axes, np.concatenate(pieces), f"{level:g} kg", colour)
     furthest = rows["distance"].where(rows["reached"]).groupby(rows["ray"]).transform("max")
     if len(holes := rows[~rows["reached"] & (rows["distance"] < furthest)]):
         axes.plot(holes["east"], holes["north"], "x", color=colour, ms=3, label=f"{label} fails")
+
+
+def _label(axes: Axes, contour: Array, text: str, colour: str) -> None:
+    """Name a contour where it is furthest from the other labels, the rings and the nominal site."""
+    if len(contour):
+        rings = [
+            xy for line in axes.lines if line.get_marker() == "o" for xy in np.asarray(line.get_xydata())
+        ]
+        taken = np.array([(0.0, 0.0), *rings, *(other.get_position() for other in axes.texts)])
+        gaps = np.linalg.norm((contour[:, None] - taken) / axes.dataLim.size, axis=-1).min(axis=1)
+        east, north = contour[gaps.argmax()]
+        box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour}
+        axes.text(east, north, text, size=8, color=INK, ha="center", va="center", bbox=box, zorder=4)
+
+
+def _outline(axes: Axes, rows: pd.DataFrame, edge: Array, label: str, style: dict[str, Any]) -> Array:
+    """Join the rays' ends, with dots beside a ray that met no edge. Gives the ends of those rays."""
+    cut = rows.groupby("ray")["reached"].last().to_numpy(dtype=bool)
+    unknown = cut | np.roll(cut, -1)
+    sides = np.stack([edge[:-1], edge[1:], np.full_like(edge[1:], np.nan)], axis=1)
+    axes.plot(*sides[~unknown].reshape(-1, 2).T, label=label, **style)
+    axes.plot(*sides[unknown].reshape(-1, 2).T, **style)[0].set_linestyle((0, (1, 3)))
+    return np.asarray(edge[:-1][cut])
 
 
 def _mesh(rows: pd.DataFrame) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """The one look that every plot shares."""
 
 import io
+import textwrap
 import warnings
 from contextlib import AbstractContextManager
 from typing import Any, BinaryIO
@@ -48,6 +49,12 @@ def line_style(number: int) -> dict[str, Any]:
         "color": colours[number % len(colours)],
         "linestyle": dashes[number // len(colours) % len(dashes)],
     }
+
+
+def headline(figure: Figure, title: str) -> None:
+    """Give a page its title. A long one wraps at the page's edge."""
+    width = int(8.0 * figure.get_figwidth())  # letters
+    figure.suptitle(textwrap.fill(title, width), x=0.01, ha="left", size=15, weight="bold")
 
 
 def restyle(axes: Axes) -> None:

@@ -14,13 +14,13 @@ from optwb.numerics.arrays import Array
 from optwb.studies.sweep import SOLVED, Sweep
 from optwb.studies.sweep_grid import Axis, unit_of
 from optwb.views.plotting import Panels
-from optwb.views.style import INK, VERMILION, Picture, house_style, line_style
+from optwb.views.style import INK, VERMILION, Picture, headline, house_style, line_style
 
 _TITLES = {
-    "propellant": ("Propellant", "kg"),
-    "final_mass": ("Final mass", "kg"),
-    "flight_time": ("Flight time", "s"),
-    "coast_time": ("Time with the engine off", "s"),
+    "propellant": ("Propellant", "Burnt (kg)"),
+    "final_mass": ("Final mass", "Mass (kg)"),
+    "flight_time": ("Flight time", "Time (s)"),
+    "coast_time": ("Time with the engine off", "Time (s)"),
 }
 _FAILED: dict[str, Any] = {
     "ls": "",
@@ -70,7 +70,9 @@ def page(study: Sweep) -> Figure:
                 handles=handles, loc="outside lower center", ncols=min(len(handles), 2 * len(names))
             )
         certified = (study.table["status"] == "optimal").sum()
-        figure.suptitle(f"{printable(study.problem.name)}: {certified} of {study.grid.size} points certified")
+        headline(
+            figure, f"{printable(study.problem.name)[:80]}: {certified} of {study.grid.size} points certified"
+        )
     return figure
 
 
@@ -90,10 +92,12 @@ def draw_lines(axes: Axes, study: Sweep, column: str) -> None:
     failed = _mark_structures(axes, study, places, values)
     if failed.size:
         axes.plot(places[failed], np.full(failed.size, 0.03), transform=axes.get_xaxis_transform(), **_FAILED)
-    if not scale.numeric and len(scale.names) <= _MOST_NAMES:
-        axes.set_xticks(scale.places, scale.names, rotation=20)
-    title, unit = _TITLES[column]
-    axes.set(title=title, xlabel=scale.label, ylabel=unit)
+    if scale.numeric:
+        _space_ticks(axes, 4)
+    elif len(scale.names) <= _MOST_NAMES:
+        axes.set_xticks(scale.places, scale.names, rotation=35, ha="right", rotation_mode="anchor")
+    title, quantity = _TITLES[column]
+    axes.set(title=title, xlabel=scale.label, ylabel=quantity)
 
 
 def draw_contours(axes: Axes, study: Sweep, column: str) -> None:
@@ -101,16 +105,22 @@ def draw_contours(axes: Axes, study: Sweep, column: str) -> None:
     across, upward = _scales(study)
     x, y = np.meshgrid(across.places, upward.places, indexing="ij")
     values = _by_point(study, column).reshape(x.shape)
-    title, unit = _TITLES[column]
+    title, quantity = _TITLES[column]
     if np.isfinite(values).any():
         order = np.ix_(np.argsort(across.places), np.argsort(upward.places))
         filled = axes.contourf(x[order], y[order], values[order], levels=12, cmap="Blues", alpha=0.75)
-        axes.figure.colorbar(filled, ax=axes, label=unit)
+        axes.figure.colorbar(filled, ax=axes, label=quantity)
     failed = _mark_structures(axes, study, x.ravel(), y.ravel())
     if failed.size:
         axes.plot(x.ravel()[failed], y.ravel()[failed], **_FAILED)
     axes.grid(visible=False)
+    _space_ticks(axes, 3)  # a colour bar takes part of the width
     axes.set(title=title, xlabel=across.label, ylabel=upward.label)
+
+
+def _space_ticks(axes: Axes, gaps: int) -> None:
+    """Matplotlib leaves room for labels of about four digits, and a key in SI units often has more."""
+    axes.locator_params(axis="x", nbins=gaps)
 
 
 def _mark_structures(axes: Axes, study: Sweep, x: Array, y: Array) -> np.ndarray:

@@ -139,6 +139,7 @@ class Faulty:
     [
         (Faulty, {"after": 5}, "at 5.0 s the law raised KeyError: 'key'"),
         (Faulty, {"after": "soon"}, "raised TypeError"),
+        (Faulty, {"after": 0}, "(test_simulator.py, line "),
         (lambda state, target: [0, math.nan, 0], {}, "NaN"),
         (lambda state, target: None, {}, "not an acceleration"),
         (lambda state, target: [1, 2], {}, "not an acceleration"),

@@ -67,6 +67,15 @@ def test_the_picture_has_units(saved):
     assert bar.get_ylabel().endswith("(kg)")
 
 
+def test_the_end_of_a_map_is_not_drawn_as_an_edge(saved):
+    def drawn(study):
+        lines = {line.get_label(): line for line in study.plot("map").lines}
+        return np.isfinite(lines["optimum"].get_xdata()).sum() // 2, "map ends; reach goes on" in lines
+
+    assert drawn(saved[0]) == (4, False)
+    assert drawn(optwb.reach(HOVER, extent=50, rays=4, points=1, workers=1)) == (0, True)
+
+
 def test_a_landing_that_breaks_a_limit_and_a_refusal_reach_nothing():
     def refusing(problem):
         raise optwb.InputError("no")

@@ -118,6 +118,10 @@ def test_components_and_units():
     assert grid.problem_at(0).start.position == (0, 0, 12000)
     keys = ["start.velocity.0", "vehicle.max_thrust", "phases.0.name", "limits.max_tilt_deg"]
     assert list(map(unit_of, keys)) == ["m/s", "N", None, "deg"]
+    keys = ["phases.0.gate.altitude", "phases.0.gate.tilt_deg", "dispersions.wind", "rigid_body.inertia"]
+    assert list(map(unit_of, keys)) == ["m", "deg", "m/s", "kg m^2"]
+    gates = Grid.read(optwb.load("lunghi-descent"), {"phases.0.gate.altitude": ["1.5 km"]})
+    assert gates.problem_at(0).phases[0].gate.altitude == (1500, 1500)
 
 
 @pytest.mark.parametrize(

@@ -161,3 +161,19 @@ def test_a_new_panel_shows_once_in_a_notebook():
     assert [sum("image/png" in out.get("data", {}) for out in cell.outputs) for cell in book.cells[1:]] == [
         1
     ] * 9
+
+
+@pytest.mark.parametrize("name", ["lunar-pinpoint", "mars-glide-slope"])
+def test_no_legend_of_the_costates_covers_a_line(name):
+    page = optwb.load_reference(name).plot_costates()
+    page.draw_without_rendering()
+    for axes in (page.axes[0], page.axes[1], page.axes[3]):
+        box = axes.get_legend().get_window_extent()
+        assert not any(box.count_contains(axes.transData.transform(one.get_xydata())) for one in axes.lines)
+
+
+def test_the_switching_function_leaves_a_short_panel_its_height(moon):
+    figure = Figure(figsize=(6.0, 4.5), layout="constrained")
+    drawn = [moon.plot(kind, ax) for kind, ax in zip(("mass", "throttle"), figure.subplots(2), strict=True)]
+    figure.draw_without_rendering()
+    assert drawn[1].get_position().height > 0.3
