@@ -134,7 +134,7 @@ class TerminalLine:
     def __init__(self, delay: float = 0.0) -> None:
         self._terminal, self._delay = sys.stderr.isatty(), delay
         self._start = self._last = time.monotonic()
-        self._width = 0
+        self._width, self._logged = 0, ""
 
     def __call__(self, message: str) -> None:
         now = time.monotonic()
@@ -142,8 +142,8 @@ class TerminalLine:
         if self._terminal:
             if now - self._start >= self._delay:
                 self._rewrite(line[: shutil.get_terminal_size().columns - 1])
-        elif now - self._last >= _QUIET_SECONDS:
-            self._last = now
+        elif message != self._logged and now - self._last >= _QUIET_SECONDS:
+            self._last, self._logged = now, message
             print(line, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
