@@ -77,10 +77,17 @@ class Sketch:
         return Trajectory(curve, (self.coast_time,), self.model.thrust_range)
 
 
-def sketch(model: Model, stretch: float = 1.0) -> Sketch:
-    """Sketch a landing. `stretch` lengthens or shortens its burn, to give a solver a second start."""
-    angles, coasts, starts = _ignitions(model)
-    burns = _burn_time_scale(model, starts)[:, None] * _BURN_FACTORS
+def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting: bool = False) -> Sketch:
+    """Sketch a landing. The options give a solver other starts.
+
+    `stretch` lengthens or shortens the burn. `brisk` rules out a long, lofted one. `coasting` covers the rest
+    of the way in orbit, even if that means going round once more.
+    """
+    angles, coasts, starts = _ignitions(model, coasting)
+    burns = (
+        _burn_time_scale(model, starts)[:, None]
+        * _BURN_FACTORS[(1.6 if brisk or coasting else np.inf) > _BURN_FACTORS]
+    )
     for refining in (False, True):
         earliest, latest = (np.maximum(limit - coasts[:, None], 1e-3) for limit in model.time_range)
         burns = np.clip(burns, earliest, latest)
@@ -101,7 +108,7 @@ def sketch(model: Model, stretch: float = 1.0) -> Sketch:
     )
 
 
-def _ignitions(model: Model) -> tuple[Array, Array, Array]:
+def _ignitions(model: Model, coasting: bool) -> tuple[Array, Array, Array]:
     """Candidate free angles, coast times, and the motion at ignition for each."""
     if model.free_angles:
         angles, states = model.start_grid(200 * len(model.free_angles))
@@ -113,15 +120,14 @@ def _ignitions(model: Model) -> tuple[Array, Array, Array]:
         gravity, speed = length(model.free_acceleration(start)), length(start[3:])
         reach = (model.end_position - start[:3]) @ start[3:] / max(speed**2, 1e-9)
         # A site within a burn's reach needs no coast in the sketch: the solvers find short ones.
-        if speed**2 > 0.5 * gravity * length(start[:3]) and not (
-            0.5 < 2.0 * reach / _burn_time_scale(model, start[None])[0] < 1.4
-        ):
+        near = 0.5 < 2.0 * reach / _burn_time_scale(model, start[None])[0] < 1.4
+        if speed**2 > 0.5 * gravity * length(start[:3]) and (coasting or not near):
             binding = max(2.0 * gravity / length(start[:3]) - speed**2 / length(start[:3]) ** 2, 1e-9)
             period = 2.0 * math.pi * gravity / length(start[:3]) / binding**1.5
             coasts = np.linspace(0.0, min(period, 1e5, model.time_range[1]), _COASTS, endpoint=False)
             motion = _coast(model, start, coasts)
             aloft = np.minimum.accumulate(model.ground.altitude(motion[:, :3])) > 0.0
-            aloft[0] = True
+            aloft[0] = not (coasting and aloft[1:].any())
             coasts, motion = coasts[aloft], motion[aloft]
     return np.zeros((len(coasts), 0)), coasts, motion
 

@@ -12,7 +12,7 @@ from optwb.numerics.kernels import call
 
 STAGES = 5  # of 2, 4, ... substeps
 WORK_ROWS = STAGES + 4
-MAX_STEPS = 2000
+MAX_STEPS = 500
 
 
 @jit

@@ -1,7 +1,7 @@
 """The solver's outer loop: solve, survey, improve the mesh, and solve again."""
 
 import math
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
 from types import MappingProxyType
@@ -42,6 +42,7 @@ def solve(
     max_nodes: int = 3000,
     max_iterations: int = 500,
     accept: Callable[[Result], bool] | None = None,
+    stop: Callable[[Result], bool] | None = None,
     verbose: bool = False,
 ) -> Result:
     """Find a local optimum by hp-adaptive Radau collocation, or raise NotConvergedError.
@@ -49,6 +50,7 @@ def solve(
     `tolerance` bounds the error of each state within an interval, as a share of the state's scale. The
     first mesh of each phase has `degree` nodes in each of `intervals`: a count, or their relative widths.
     `accept` is a test of your own; while it refuses the answer, refinement goes on to tighter tolerances.
+    `stop` sees the answer on each mesh, and ends the search there, however rough, by returning true.
     `max_iterations` is IPOPT's on one mesh, and `verbose` shows its output.
     """
     positive(tolerance, "tolerance")
@@ -56,7 +58,9 @@ def solve(
     settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose)
     search = _Search(problem, intervals, degree, settings, tolerance)
     for _ in range(_TIGHTENINGS + 1):
-        search.refine(max_meshes, max_nodes)
+        for _ in search.refinements(max_meshes, max_nodes):
+            if stop is not None and stop(rough := search.result()):
+                return rough
         result = search.result()
         if accept is None or accept(result):
             return result
@@ -109,9 +113,10 @@ class _Search:
     def violation(self) -> float:
         return max(float(found.violations.max()) for found in self._surveys)
 
-    def refine(self, max_meshes: int, max_nodes: int) -> None:
-        """Solve on better meshes until the tolerance is met."""
+    def refinements(self, max_meshes: int, max_nodes: int) -> Iterator[None]:
+        """Solve on better meshes until the tolerance is met, pausing before each."""
         while (meshes := self._next_meshes()) is not None:
+            yield
             nodes = sum(int(mesh.first_nodes[-1]) for mesh in meshes)
             if self.meshes >= max_meshes or nodes > max_nodes:
                 limit = f"max_nodes ({max_nodes})" if nodes > max_nodes else f"max_meshes ({max_meshes})"

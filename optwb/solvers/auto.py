@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from optwb.landing.model import Model
+from optwb.landing.shooting.starts import from_trajectory
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers import shooting
 from optwb.solvers.certificate.certify import certify
@@ -10,7 +11,7 @@ from optwb.solvers.solution import Solution
 
 
 def solve(model: Model, guess: Trajectory | None = None) -> Solution:
-    """Shoot from a sketch; then from a coarse collocation; where a state limit is active, refine that."""
+    """Shoot from a sketch; failing that, refine a collocation, and shoot from each of its meshes."""
     problem = model.problem
     if problem.objective != "fuel" or problem.vehicle.dry_mass is None:
         return _solve(model, guess)
@@ -22,18 +23,15 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
 
 def _solve(model: Model, guess: Trajectory | None) -> Solution:
     shot = shooting.shoot(model, guess)
-    settled = shot is not None and (shot.certificate.passed or shooting.breaks_state_limit(shot))
-    if not (settled or model.problem.extensions):
-        shot, coarse = shooting.shoot_from_collocation(model, guess)
-        guess = coarse or guess
     if shot is not None and shot.certificate.passed:
         return shot
 
-    from optwb.solvers import collocation
+    from optwb.solvers.collocation.method import refine, starts_from
 
-    refined = collocation.solve(model, guess)
-    if not refined.certificate.passed:
-        polished = shooting.shoot(model, refined.trajectory)
-        if polished is not None and polished.certificate.passed:
-            return replace(polished, route=("collocation", "shooting"))
-    return replace(refined, route=("collocation",))
+    def exact(rough: Trajectory) -> Solution | None:
+        found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
+        return found if found is not None and found.certificate.passed else None
+
+    shortcut = None if model.problem.extensions else exact
+    refined = refine(model, starts_from(model, guess), shortcut)
+    return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined

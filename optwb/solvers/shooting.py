@@ -6,13 +6,21 @@ from optwb import progress
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.shooting.arcs import settle
+from optwb.landing.shooting.reversals import realisations
 from optwb.landing.shooting.shot import Shot
-from optwb.landing.shooting.starts import from_sketch, from_trajectory, from_transformation, off_the_limit
+from optwb.landing.shooting.starts import (
+    from_rounded,
+    from_sketch,
+    from_trajectory,
+    from_transformation,
+    off_the_limit,
+)
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.certify import certify
 from optwb.solvers.solution import Solution
 
+_MOST_REJECTED = 2  # of one series of starts, which tend to lead to the same extremal
 _ON_POSITION = {"min_altitude_violation", "glide_slope_violation"}
 _STATE_LIMITS = {*_ON_POSITION, "max_speed_violation"}
 
@@ -42,6 +50,8 @@ def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
     return (
         first_extremal(model, near_guess, "guess")
         or first_extremal(model, from_sketch(sketch(model)), "sketch")
+        or first_extremal(model, from_rounded(sketch(model)), "rounded sketch")
+        or first_extremal(model, from_sketch(sketch(model, brisk=True)), "brisk sketch")
         or first_extremal(model, from_transformation(model), "DT step")
     )
 
@@ -72,12 +82,19 @@ def first_extremal(model: Model, shots: Iterable[Shot], origin: str) -> Solution
 
 
 def _settled(model: Model, shots: Iterable[Shot], origin: str) -> Solution | None:
+    rejected = 0
     for shot in shots:
-        trajectory = settle(shot)
-        if trajectory is not None and trajectory.final_mass > 0.0:
+        extremal = settle(shot)
+        if extremal is None or extremal[1].final_mass <= 0.0:
+            continue
+        for trajectory in realisations(*extremal):
             certificate = certify(model, trajectory)
-            if certificate.optimal:
-                return Solution(model.problem, "shooting", trajectory, certificate, (origin, "shooting"))
+            if certificate.passed:
+                break
+        if certificate.optimal:
+            return Solution(model.problem, "shooting", trajectory, certificate, (origin, "shooting"))
+        if (rejected := rejected + 1) == _MOST_REJECTED:
+            break
     return None
 
 

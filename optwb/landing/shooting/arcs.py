@@ -4,25 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from optwb.landing.shooting.equations import converge
-from optwb.landing.shooting.shot import Shot
+from optwb.landing.shooting.equations import NEARLY_EXACT, converge
+from optwb.landing.shooting.shot import SHARP, Shot
 from optwb.landing.trajectory import SWITCHING, Trajectory
 from optwb.numerics.arrays import Array
 
 Arcs = list[tuple[float, float]]  # thrust and duration
 
 _ROUGH, _EXACT = 1e-7, 2e-12
+_SHARP_ENOUGH = 5e-5  # a rounding that the certificate may accept, where less would make shooting unstable
+_COLLAPSED = 1e-9  # of the flight
 _WRONG_SIGN = 1e-8  # of the switching function; less is round-off
 _MOST_REVISIONS = 5
 _MOST_ARCS = 9
 
 
-def settle(shot: Shot) -> Trajectory | None:
-    """The exact extremal near `shot`, with whatever arcs it needs; None if there is none nearby."""
+def settle(shot: Shot) -> tuple[Shot, Trajectory] | None:
+    """The exact extremal near `shot`, with whatever arcs it needs, and its flight; None if there is none."""
     tried = set()
     for _ in range(_MOST_REVISIONS):
         tried.add(shot.levels)
-        rough = converge(shot, _ROUGH)
+        rough = _unrounded(shot) if shot.rounding > SHARP else converge(shot, _ROUGH)
         if rough is None:
             return None
         arcs = None
@@ -31,20 +33,34 @@ def settle(shot: Shot) -> Trajectory | None:
             shot = replace(rough, touches=pressing)
             tried.clear()
             continue
-        if rough.durations.min() <= 0.0:
+        if rough.durations.min() <= _COLLAPSED * rough.flight_time:
             arcs = _arcs_of(rough)
         else:
-            exact = converge(rough, _EXACT)
+            exact = converge(rough, _EXACT) or converge(rough, NEARLY_EXACT, hardest=True)
             trajectory = exact.fly() if exact is not None else None
             if exact is None or trajectory is None:
                 return None
             arcs = _missing_arc(exact, trajectory)
             if arcs is None:
-                return trajectory
+                return exact, trajectory
         shot = with_arcs(rough, arcs)
         if not 0 < len(shot.levels) <= _MOST_ARCS or shot.levels in tried:
             return None
     return None
+
+
+def _unrounded(shot: Shot) -> Shot | None:
+    """Lower the rounding by steps. It stops early at an arc of no length, which must be dropped first."""
+    found, factor = converge(shot, _ROUGH), 0.1
+    while found is not None and found.rounding > SHARP and found.durations.min() > 0.0:
+        rounding = max(found.rounding * factor, SHARP)
+        sharper = converge(
+            replace(found, rounding=rounding), _ROUGH, max_evaluations=20, hardest=rounding < 1e-4
+        )
+        if sharper is None and (factor > 0.7 or found.rounding < _SHARP_ENOUGH):
+            return found if found.rounding < _SHARP_ENOUGH else None
+        found, factor = (found, factor**0.5) if sharper is None else (sharper, factor)
+    return found
 
 
 def with_arcs(shot: Shot, arcs: Arcs) -> Shot:
@@ -53,7 +69,7 @@ def with_arcs(shot: Shot, arcs: Arcs) -> Shot:
     for level, duration in arcs:
         if joined and joined[-1][0] == level:
             joined[-1] = (level, max(joined[-1][1] + duration, 0.5 * joined[-1][1]))
-        elif duration > 0.0:
+        elif duration > _COLLAPSED * shot.flight_time:
             joined.append((level, duration))
     levels = tuple(level for level, _ in joined)
     return replace(shot, levels=levels, durations=np.array([span for _, span in joined]), smoothing=0.0)

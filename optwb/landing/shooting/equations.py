@@ -16,18 +16,21 @@ from optwb.numerics.arrays import Array
 from optwb.numerics.extrapolation import integrate
 from optwb.numerics.newton import newton
 
+NEARLY_EXACT = 5e-9  # the tolerance that can be met where rounding magnifies round-off
+
 _IDENTITY = np.eye(14).ravel()
 
 
 def converge(
-    shot: Shot, tolerance: float, *, hold_time: bool = False, max_evaluations: int = 40
+    shot: Shot, tolerance: float, *, hold_time: bool = False, max_evaluations: int = 40, hardest: bool = False
 ) -> Shot | None:
     """The extremal with the arcs of `shot` that is nearest to it, or None if Newton's method finds none.
 
     `hold_time` keeps the flight time as it is. An extremal whose objective is greatest, not least, among
-    neighbouring flight times or start angles is refused.
+    neighbouring flight times or start angles is refused. `hardest` integrates to the finest tolerance, which
+    the derivatives need across a sharp reversal.
     """
-    equations = _Equations(shot, max(0.01 * tolerance, 1e-13), hold_time)
+    equations = _Equations(shot, 1e-13 if hardest else max(0.01 * tolerance, 1e-13), hold_time)
     root = newton(equations, equations.start, tolerance, max_evaluations)
     if not root.converged:
         return None
@@ -108,6 +111,8 @@ class _Equations:
             rows[first + arc], now = conditions[extremal.SWITCHING], end
         rows[touches] = np.nan  # outside the flight
 
+        if self.shot.aim_off is not None:
+            conditions[:6, 0] += self.shot.aim_off
         rows[0:3] = (
             conditions[extremal.END_POSITION] / scales[0] + conditions[extremal.SITE_SLOPE] / scales[7]
         )

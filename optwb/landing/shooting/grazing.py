@@ -1,16 +1,20 @@
 """Lift an extremal that breaks a limit on position until it only touches it."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from optwb.landing.extremal import kernels
 from optwb.landing.shooting.equations import converge
 from optwb.landing.shooting.shot import Shot
 from optwb.landing.touches import Touch, margin, touchable
-from optwb.landing.trajectory import POSITION, Trajectory
+from optwb.landing.trajectory import COSTATES, POSITION, STATE, Trajectory
 
 _LOOSE = 1e-5
-_MOST_TOUCHES = 3
+_MOST_TOUCHES = 4
+_LEAST_PUSH = 1e-3  # of the position's costates
+_NEAR = 0.1  # of the greatest margin
 _LEAST_STEP, _MOST_STEPS = 0.01, 14  # of the depth
 _BROKEN = 0.005  # m; half of what a certificate allows
 
@@ -51,3 +55,26 @@ def deepest(shot: Shot, flight: Trajectory) -> Touch | None:
         if -room[lowest] > (worst.depth if worst else _BROKEN):
             worst = Touch(limit, float(times[lowest]), 0.0, float(-room[lowest]))
     return worst
+
+
+def touches_along(shot: Shot, flight: Trajectory) -> tuple[Touch, ...]:
+    """The touches of a nearby answer, whose costates may spread each jump over some pieces.
+
+    A multiplier is the change of the position's costates round a low point that their rates do not explain.
+    """
+    times = flight.curve.grid(12)
+    rows = flight.curve(times)
+    points = np.hstack([rows[:, STATE], rows[:, COSTATES]])
+    rates = kernels(shot.model.form).rates(points, shot.parameters(0.0))[:, 7:10]
+    pushes = np.diff(points[:, 7:10], axis=0) - 0.5 * np.diff(times)[:, None] * (rates[1:] + rates[:-1])
+    least = _LEAST_PUSH * np.abs(points[:, 7:10]).max()
+    touches = []
+    for limit in touchable(shot.model):
+        room, gradient, _ = margin(shot.model, limit, rows[:, POSITION])
+        along = np.sum(pushes * gradient[1:], axis=1) * (np.minimum(room[1:], room[:-1]) < _NEAR * room.max())
+        peaks = np.flatnonzero((room[1:-1] > room[:-2]) & (room[1:-1] >= room[2:]) & (room[1:-1] > 0.1)) + 1
+        for first, last in pairwise([0, *peaks, len(along)]):
+            lowest = first + int(np.argmin(room[first : last + 1]))
+            if 0 < lowest < len(along) and (push := float(along[first:last].sum())) > least:
+                touches.append(Touch(limit, float(times[lowest]), push))
+    return tuple(touches) if len(touches) <= _MOST_TOUCHES else ()

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from optwb.landing.extremal import kernels
 from optwb.landing.hamiltonian import with_hamiltonian
 from optwb.landing.model import Model
 from optwb.landing.touches import Touch, margin
-from optwb.landing.trajectory import COSTATES, DIRECTION, THRUST, Trajectory
+from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate, states_at
 from optwb.numerics.piecewise import Piecewise, lobatto_times
 
 _POINTS = 12  # of each piece of the trajectory
 _UNLIMITED = 1e3  # thrust-to-weight ratio that stands in for no limit
-_REVERSAL = 1e-7  # share of the primer vector's length over which the thrust reverses
+SHARP = 1e-7  # share of the primer vector's length over which the thrust reverses
 FINE = 1e-13  # integration tolerance, of each component's scale
 
 
@@ -33,6 +33,8 @@ class Shot:
     scales: Array  # typical sizes of the states and costates
     smoothing: float = 0.0  # of the thrust that the costates choose
     touches: tuple[Touch, ...] = ()
+    rounding: float = SHARP  # of the primer vector; see `reversals`
+    aim_off: Array | None = None  # added to the miss in position and velocity
 
     @property
     def flight_time(self) -> float:
@@ -51,7 +53,7 @@ class Shot:
             least = most = level
         elif math.isinf(most):
             most = _UNLIMITED * problem.vehicle.mass * problem.body.constants.surface_gravity
-        rounding = self.scales[10] * (_REVERSAL + 0.01 * self.smoothing)
+        rounding = self.scales[10] * (self.rounding + 0.01 * self.smoothing)
         return np.concatenate([self.model.numbers, [least, most, self.smoothing, rounding]])
 
     def fly(self, tolerance: float = FINE) -> Trajectory | None:
@@ -78,7 +80,7 @@ class Shot:
             if (touch := touches.get(end)) is not None:
                 point[7:10] += touch.multiplier * margin(self.model, touch.limit, point[:3])[1]
         curve = Piecewise(np.concatenate(breaks), with_hamiltonian(self.model, np.vstack(pieces)))
-        return _sharp_reversal(Trajectory(curve, tuple(ends[:-1]), self.model.thrust_range))
+        return Trajectory(curve, tuple(ends[:-1]), self.model.thrust_range)
 
 
 def point_scales(state_scales: Array, primer: Array | float) -> Array:
@@ -86,35 +88,3 @@ def point_scales(state_scales: Array, primer: Array | float) -> Array:
     speed = state_scales[3]
     size = length(np.atleast_1d(primer)) + 1e-30
     return np.concatenate([state_scales, size * speed / state_scales])
-
-
-def _sharp_reversal(trajectory: Trajectory) -> Trajectory:
-    """Where the primer vector passes through zero under thrust, make the rounded reversal a switch."""
-    curve = trajectory.curve
-    primer = np.linalg.norm(curve.values[..., COSTATES][..., 3:6], axis=-1)
-    weakest = np.unravel_index(np.argmin(primer), primer.shape)
-    if (
-        primer[weakest] > _REVERSAL * primer.max()
-        or curve.values[weakest][THRUST] < 1e-4 * curve.values[..., THRUST].max()
-    ):
-        return trajectory
-    time = float(lobatto_times(curve.breaks, _POINTS)[weakest])
-    first, last = np.searchsorted(curve.breaks, time + np.array([-1e-4, 1e-4]) * trajectory.flight_time) - [
-        1,
-        0,
-    ]
-    if first < 0 or last >= len(curve.breaks):
-        return trajectory
-    ends = np.array([curve.breaks[first], time, curve.breaks[last]])
-    if any(ends[0] < switch < ends[2] for switch in trajectory.switch_times):
-        return trajectory
-    halves = curve(lobatto_times(ends, _POINTS))
-    halves[0, :, DIRECTION], halves[1, :, DIRECTION] = (
-        curve.values[first, 0, DIRECTION],
-        curve.values[last - 1, -1, DIRECTION],
-    )
-    sharp = Piecewise(
-        np.concatenate([curve.breaks[:first], ends, curve.breaks[last + 1 :]]),
-        np.vstack([curve.values[:first], halves, curve.values[last:]]),
-    )
-    return replace(trajectory, curve=sharp, switch_times=tuple(sorted([*trajectory.switch_times, time])))

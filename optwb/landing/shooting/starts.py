@@ -10,10 +10,9 @@ from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
 from optwb.landing.shooting.arcs import Arcs, arcs_by_sign, with_arcs
 from optwb.landing.shooting.equations import converge
-from optwb.landing.shooting.grazing import lifted
-from optwb.landing.shooting.shot import Shot, point_scales
+from optwb.landing.shooting.grazing import lifted, touches_along
+from optwb.landing.shooting.shot import SHARP, Shot, point_scales
 from optwb.landing.sketch import Sketch
-from optwb.landing.touches import touches_of
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
 from optwb.landing.transformation import central_pull, transform
 from optwb.numerics.arrays import Array, length
@@ -28,6 +27,12 @@ _DT_TIMES, _DT_TERMS = 40, 15
 def from_sketch(sketch: Sketch) -> Iterator[Shot]:
     """Ever better starts, from costates that follow a sketch."""
     return _improved(sketched_shot(sketch))
+
+
+def from_rounded(sketch: Sketch) -> Iterator[Shot]:
+    """As `from_sketch`, but a reversal of the thrust starts gentle too. It is slower, and surer."""
+    if (found := _first_smoothed(replace(sketched_shot(sketch), rounding=_FIRST_SMOOTHING))) is not None:
+        yield from _sharpened(found)
 
 
 def from_transformation(model: Model) -> Iterator[Shot]:
@@ -74,8 +79,8 @@ def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
     else:
         yield with_arcs(shot, _arcs_by_throttle(trajectory, least, most))
         yield with_arcs(shot, arcs_by_sign(replace(trajectory, thrust_range=model.thrust_range)))
-    for smoothing in (1e-3, 3e-2):
-        found = converge(replace(shot, smoothing=smoothing), _LOOSE)
+    for smoothing, rounding in ((1e-3, SHARP), (3e-2, SHARP), (3e-2, 3e-2)):
+        found = converge(replace(shot, smoothing=smoothing, rounding=rounding), _LOOSE)
         if found is not None and found.flight_time > 0.0:
             yield from _sharpened(found)
             return
@@ -91,7 +96,7 @@ def off_the_limit(model: Model, extremal: Trajectory) -> Iterator[Shot]:
     )
     if (found := lifted(exact, extremal)) is not None:
         yield found
-    if least < most and (smooth := converge(replace(shot, smoothing=_SHARP_ENOUGH), _LOOSE)):
+    if smooth := converge(replace(shot, smoothing=_SHARP_ENOUGH, rounding=0.01), _LOOSE):
         flight = smooth.fly(1e-8)
         if flight is not None and (found := lifted(smooth, flight)) is not None:
             yield from _sharpened(found)
@@ -105,12 +110,8 @@ def _shot_along(model: Model, trajectory: Trajectory) -> Shot:
     primer = float(np.linalg.norm(values[..., COSTATES][..., 3:6], axis=-1).max())
     angles = model.nearest_angles(values[0, 0, STATE])
     durations = np.clip([trajectory.flight_time], *model.time_range)
-    # Collocation's costates jump a little at every break, so only a few clear jumps count as touches.
-    touches = [t for t in touches_of(model, trajectory) if t.multiplier * burn_time > 1e-4 * primer]
-    kept = tuple(touches) if len(touches) <= 3 else ()
-    return Shot(
-        model, values[0, 0, COSTATES], angles, durations, (None,), point_scales(scales, primer), 0.0, kept
-    )
+    shot = Shot(model, values[0, 0, COSTATES], angles, durations, (None,), point_scales(scales, primer))
+    return replace(shot, touches=touches_along(shot, trajectory))
 
 
 def _sharper(shot: Shot, least: float) -> Iterator[Shot]:
@@ -118,7 +119,10 @@ def _sharper(shot: Shot, least: float) -> Iterator[Shot]:
     factor = 0.2
     while shot.smoothing > least and factor < 0.9:
         smoothing = max(shot.smoothing * factor, least)
-        sharper = converge(replace(shot, smoothing=smoothing), _LOOSE * shot.smoothing)
+        sharper = converge(
+            replace(shot, smoothing=smoothing, rounding=min(shot.rounding, smoothing)),
+            _LOOSE * shot.smoothing,
+        )
         if sharper is None or sharper.flight_time <= 0.0:
             factor **= 0.5
             continue

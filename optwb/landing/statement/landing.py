@@ -78,7 +78,7 @@ def _add_phase(
     first, last = number == 1, number == len(model.phases)
     phase = problem.phase(
         str(number),
-        end=model.time_range if last else None,
+        end=(model.time_range[0], _latest(model, guess.whole)) if last else None,
         duration=asked.duration,
         duration_guess=guess.duration,
     )
@@ -115,6 +115,18 @@ def _add_phase(
     if elastic is None:
         phase.running_cost(model.physics.running_cost(state, thrust))
     return _Stated(asked, guess, phase, state, direction)
+
+
+def _latest(model: Model, guess: Trajectory) -> float:
+    """A coarse mesh misjudges a flight of many orbits as cheap, so the end is kept from running away."""
+    return min(model.time_range[1], max(model.time_range[0], far_time(model, guess)))
+
+
+def far_time(model: Model, guess: Trajectory) -> float:
+    """A flight time that is too far from the guess's to be looked for."""
+    if model.ground.flat:
+        return math.inf
+    return 1.5 * guess.flight_time + 4.0 * math.sqrt(model.ground.radius**3 / model.problem.body.constants.mu)
 
 
 def _thrust(problem: ocp.Problem, phase: ocp.Phase, model: Model, asked: Phase, guess: Stretch) -> Symbolic:

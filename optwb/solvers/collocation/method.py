@@ -1,7 +1,8 @@
 """The `collocation` method: refine the mesh until the certificate passes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from optwb import ocp
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.statement import Elastic, state_landing
+from optwb.landing.statement.landing import far_time
 from optwb.landing.trajectory import POSITION, Trajectory
 from optwb.landing.variations import turning_at_once
 from optwb.solvers.certificate.certify import EXACT, certify
@@ -17,6 +19,7 @@ from optwb.solvers.collocation.starts import first_widths, guesses
 from optwb.solvers.solution import Solution
 
 _LOOSEST = 1e-7  # mesh tolerance; any looser and the costates would not pass the certificate
+_MAX_MESHES, _MAX_NODES, _MAX_ITERATIONS = 25, 1500, 300
 _ADVICE = "Bound flight_time, or pass the solution of a nearby problem as the guess."
 
 
@@ -27,9 +30,9 @@ def solve(
     tolerance: float | None = None,
     intervals: int = 10,
     degree: int = 5,
-    max_meshes: int = 25,
-    max_nodes: int = 1500,
-    max_iterations: int = 300,
+    max_meshes: int = _MAX_MESHES,
+    max_nodes: int = _MAX_NODES,
+    max_iterations: int = _MAX_ITERATIONS,
     verbose: bool = False,
 ) -> Solution:
     """Solve from `guess`, then from sketches, until an answer is certified; failing that, return the best.
@@ -37,27 +40,56 @@ def solve(
     The options are those of `optwb.ocp.solve`. The default `tolerance` follows from the flight's size and
     the miss that the certificate allows. Raises NotConvergedError if no start gives any answer.
     """
+    settings = {"degree": degree, "max_meshes": max_meshes, "max_nodes": max_nodes}
+    options: dict[str, Any] = {"max_iterations": max_iterations, "verbose": verbose, **settings}
+    return refine(model, starts_from(model, guess), tolerance=tolerance, intervals=intervals, **options)
+
+
+def refine(
+    model: Model,
+    starts: Iterable[Trajectory],
+    shortcut: Callable[[Trajectory], Solution | None] | None = None,
+    *,
+    tolerance: float | None = None,
+    intervals: int = 10,
+    **options: Any,
+) -> Solution:
+    """`solve` from each of `starts`. `shortcut` sees every mesh's answer, and may give a certified one."""
     answers: list[Solution] = []
+    options = {
+        "max_meshes": _MAX_MESHES,
+        "max_nodes": _MAX_NODES,
+        "max_iterations": _MAX_ITERATIONS,
+    } | options
+
+    def unhindered(result: ocp.Result) -> Trajectory:
+        trajectory = to_trajectory(model, result)
+        if trajectory.flight_time > 0.999 * far_time(model, start):
+            raise NotConvergedError("Ever longer flights are cheaper, so there may be no optimum.")
+        return trajectory
+
+    def cut_short(result: ocp.Result) -> bool:
+        trajectory = unhindered(result)
+        found = shortcut(trajectory) if shortcut else None
+        answers.extend([found] if found else [])
+        return found is not None
 
     def certified(result: ocp.Result) -> bool:
-        trajectory = to_trajectory(model, result)
+        trajectory = unhindered(result)
         certificate = certify(model, trajectory, mesh_change=result.objective_change)
         answers.append(Solution(model.problem, "collocation", trajectory, certificate, ("collocation",)))
         return certificate.passed
 
     failures = []
-    for start in _starts(model, guess):
+    for start in starts:
         try:
             ocp.solve(
                 state_landing(model, start),
                 tolerance=_tolerance(start) if tolerance is None else tolerance,
                 intervals=first_widths(model, start, intervals) if intervals > 0 else intervals,
-                degree=degree,
-                max_meshes=max_meshes,
-                max_nodes=max_nodes,
-                max_iterations=max_iterations,
                 accept=certified,
-                verbose=verbose,
+                stop=cut_short,
+                **options,
             )
         except NotConvergedError as error:
             failures.append(error)
@@ -78,16 +110,16 @@ def solve_once(
 ) -> ocp.Result:
     """The solution on an unrefined mesh, from the first start that converges."""
     failures = []
-    for start in guesses(model, guess) if elastic else _starts(model, guess):
+    for start in guesses(model, guess) if elastic else starts_from(model, guess):
         statement, widths = state_landing(model, start, elastic), first_widths(model, start, intervals)
         try:
-            return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=300)
+            return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=_MAX_ITERATIONS)
         except NotConvergedError as error:
             failures.append(error)
     raise _gave_up(failures)
 
 
-def _starts(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
+def starts_from(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
     """With limits on turning, the optimum without them is the best start."""
     if guess is None and model.problem.limits.turning:
         with suppress(NotConvergedError):

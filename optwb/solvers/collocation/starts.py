@@ -8,7 +8,8 @@ from optwb.landing.model import Model
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import THRUST, Trajectory
 
-_STRETCHES = (1.0, 1.5, 0.7, 2.5)  # of the sketch's burn time, in the order tried
+# Stretches of the sketch's burn time, and whether it is made to coast, in the order tried.
+_SKETCHES = ((1.0, False), (1.0, True), (1.5, False), (0.7, False), (1.5, True), (2.5, False))
 _COAST_SHARE = 0.4  # of the intervals, at most, for a first coast
 
 
@@ -17,10 +18,12 @@ def guesses(model: Model, given: Trajectory | None) -> Iterator[Trajectory]:
     if given is not None:
         yield given
     tried = set()
-    for stretch in _STRETCHES:
-        drawn = sketch(model, stretch)
-        if drawn.flight_time not in tried:  # a fixed flight time leaves nothing to stretch
-            tried.add(drawn.flight_time)
+    for stretch, coasting in _SKETCHES:
+        drawn = sketch(model, stretch, coasting=coasting)
+        if coasting and drawn.coast_time == 0.0:
+            continue
+        if (drawn.coast_time, drawn.burn_time) not in tried:  # a fixed flight time leaves nothing to stretch
+            tried.add((drawn.coast_time, drawn.burn_time))
             yield drawn.trajectory
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from optwb.errors import InputError
 from optwb.landing import extremal
 from optwb.landing.model import Model
+from optwb.landing.shooting.reversals import realised
 from optwb.landing.shooting.shot import Shot, point_scales
 from optwb.landing.trajectory import COSTATES, Trajectory
 from optwb.numerics.arrays import Array, length
@@ -98,7 +99,9 @@ class CostateSpace(Space):
             durations=times,
             smoothing=smoothing,
         )
-        return (self._in_true_units(shot) if self._ratios else shot).fly()
+        shot = self._in_true_units(shot) if self._ratios else shot
+        flight = shot.fly()
+        return flight and realised(shot, flight)
 
     def fit(self, guess: Trajectory) -> Array:
         if not guess.has_costates:

@@ -1,0 +1,178 @@
+"""Turn the short directions that rounding gives into thrust that an engine can make.
+
+Shooting rounds the primer vector, so the direction is short wherever the costates do not choose one. For a
+moment, that is a jump from one side to the other. For longer, it is the mean of thrust that swings from side
+to side: an engine that cannot throttle down or lean further sheds thrust that way.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from optwb.landing.extremal import kernels
+from optwb.landing.forces import Form, Physics
+from optwb.landing.hamiltonian import with_hamiltonian
+from optwb.landing.model import Model
+from optwb.landing.shooting.equations import NEARLY_EXACT, converge
+from optwb.landing.shooting.shot import Shot
+from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, POSITION, STATE, THRUST, Trajectory
+from optwb.numerics import dormand_prince
+from optwb.numerics.arrays import Array, unit
+from optwb.numerics.kernels import Kernel
+from optwb.numerics.piecewise import Piecewise, lobatto_times
+
+_SHORT = 1e-4  # of a direction's length
+_MOMENT = 1e-4  # of the flight
+_GRADES = np.geomspace(1e-9, 1e-6, 7)  # of the flight, from a jump to the breaks on each side
+_NEGLIGIBLE = 1e-4  # m and m/s
+_SWINGS = (6, 14, 30, 62)  # in one stretch, in the order tried; more keep the path straighter
+
+
+def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
+    """The first piece, and the one after the last, of each stretch in which thrust has a short direction."""
+    values = trajectory.curve.values
+    lit = values[..., THRUST] > 1e-4 * values[..., THRUST].max()
+    short = (lit & (np.linalg.norm(values[..., DIRECTION], axis=-1) < 1.0 - _SHORT)).any(axis=1)
+    edges = np.flatnonzero(np.diff(short, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def realisations(shot: Shot, flight: Trajectory) -> Iterator[Trajectory]:
+    """The flight of an exact shot with thrust of full length, and then with ever more swings, if it has any."""
+    stretches = _short_stretches(flight)
+    if not stretches:
+        yield flight
+        return
+    for swings in _SWINGS if any(_is_long(flight, *stretch) for stretch in stretches) else _SWINGS[:1]:
+        real = realised(shot, flight, swings)
+        end = real.curve.values[-1, -1]
+        conditions = kernels(shot.model.form).conditions(
+            np.append(end[STATE], end[COSTATES]), shot.parameters(0.0)
+        )
+        miss = conditions.reshape(-1, 15)[:6, 0]
+        if np.abs(miss).max() > _NEGLIGIBLE:  # aim off by as much as the change misses
+            aimed = converge(replace(shot, aim_off=miss), NEARLY_EXACT, hardest=True)
+            again = aimed and aimed.fly()
+            real = realised(shot, again, swings) if again else real
+        yield real
+
+
+def _is_long(trajectory: Trajectory, first: int, stop: int) -> bool:
+    return bool(np.ptp(trajectory.curve.breaks[[first, stop]]) > 10.0 * _MOMENT * trajectory.flight_time)
+
+
+def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Trajectory:
+    """A jump in place of each brief short stretch, and `swings` in each long one."""
+    stretches = _short_stretches(trajectory)
+    for first, stop in reversed(stretches):
+        if _is_long(trajectory, first, stop):
+            trajectory = _swung(shot.model, trajectory, first, stop, swings)
+        else:
+            trajectory = _jumped(shot, trajectory, first, stop)
+    return _flown(shot.model, trajectory) if stretches else trajectory
+
+
+def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:
+    """Take the direction from the costates with no rounding, and part the flight where it was shortest."""
+    curve, control = trajectory.curve, kernels(shot.model.form).control
+
+    def directions(rows: Array, rounding: float) -> Array:
+        points = np.concatenate([rows[..., STATE], rows[..., COSTATES]], axis=-1)
+        return control(points, replace(shot, rounding=rounding).parameters(0.0))[..., 1:4]
+
+    times = curve.breaks[[first, stop]]
+    for _ in range(5):  # each round narrows the search thirtyfold
+        grid = np.linspace(*times, 61)
+        best = int(np.clip(np.argmin(np.linalg.norm(directions(curve(grid), shot.rounding), axis=-1)), 1, 59))
+        times = grid[[best - 1, best + 1]]
+    time, inner = float(times.mean()), curve.breaks[first : stop + 1]
+    graded = time + trajectory.flight_time * np.concatenate([-_GRADES, [0.0], _GRADES])
+    apart = np.abs(graded[:, None] - inner).min(axis=1) > 1e-13 * time
+    breaks = np.union1d(inner, graded[apart & (graded > inner[0]) & (graded < inner[-1])])
+    rows = _rows_on(curve, breaks)
+    rows[..., DIRECTION] = directions(rows, 0.0)
+    after = int(np.argmin(np.abs(breaks - time)))
+    if not 0 < after < len(rows):
+        return trajectory
+    sides = rows[after - 1, 0, DIRECTION].copy(), rows[after, -1, DIRECTION].copy()
+    if sides[0] @ sides[1] > 1.0 - _SHORT:  # a quick turn, which the pieces follow
+        return _spliced(trajectory, first, stop, breaks, rows, [])
+    rows[after - 1, :, DIRECTION], rows[after, :, DIRECTION] = sides
+    return _spliced(trajectory, first, stop, breaks, rows, [float(breaks[after])])
+
+
+def _rows_on(curve: Piecewise, breaks: Array) -> Array:
+    rows = curve(lobatto_times(breaks, curve.values.shape[1]))
+    rows[:, -1] = curve(breaks[1:], before=True)
+    return rows
+
+
+def _swung(model: Model, trajectory: Trajectory, first: int, stop: int, swings: int) -> Trajectory:
+    """Add what the direction lacks, sideways, with a sign that changes at Chebyshev's points.
+
+    That sign is orthogonal to every polynomial of lesser degree, so the swings move the end hardly at all.
+    Each arc of the throttle has its own, since the thrust is smooth only within one.
+    """
+    curve = trajectory.curve
+    start, end = curve.breaks[[first, stop]]
+    middle = curve(0.5 * (start + end))
+    up = model.ground.up(middle[POSITION])
+    side = np.linalg.svd([up, middle[DIRECTION] + 1e-9 * model.site_axes[0]])[2][2]
+    arcs = [start, *(time for time in trajectory.switch_times if start < time < end), end]
+    turns = np.unique(lobatto_times(np.array(arcs), swings + 2))[1:-1]
+    turns = turns[np.diff(turns, prepend=start) > 1e-9 * end]
+    inner = curve.breaks[first + 1 : stop]
+    turns = np.array(
+        [
+            inner[np.argmin(abs(inner - t))] if len(inner) and abs(inner - t).min() < 1e-9 * end else t
+            for t in turns
+        ]
+    )
+    breaks = np.union1d(curve.breaks[first : stop + 1], turns)
+    rows = _rows_on(curve, breaks)
+    sign = (-1.0) ** np.searchsorted(turns, 0.5 * (breaks[1:] + breaks[:-1]))[:, None, None]
+    direction, up = rows[..., DIRECTION], model.ground.up(rows[..., POSITION])
+    side = unit(side - (up @ side)[..., None] * up)
+    along = np.sum(direction * side, axis=-1, keepdims=True)
+    lacking = np.maximum(1.0 - np.sum(direction**2, axis=-1, keepdims=True), 0.0)
+    rows[..., DIRECTION] += (sign * np.sqrt(lacking + along**2) - along) * side
+    brief = np.diff(breaks) < 0.1 * _MOMENT * trajectory.flight_time  # a polynomial would overshoot a corner
+    rows[brief, :, DIRECTION] = rows[brief, :1, DIRECTION]
+    return _spliced(trajectory, first, stop, breaks, rows, turns.tolist())
+
+
+def _spliced(
+    trajectory: Trajectory, first: int, stop: int, breaks: Array, rows: Array, jumps: list[float]
+) -> Trajectory:
+    old = trajectory.curve
+    curve = Piecewise(
+        np.concatenate([old.breaks[:first], breaks, old.breaks[stop + 1 :]]),
+        np.vstack([old.values[:first], rows, old.values[stop:]]),
+    )
+    return replace(trajectory, curve=curve, switch_times=tuple(sorted({*trajectory.switch_times, *jumps})))
+
+
+def _flown(model: Model, trajectory: Trajectory) -> Trajectory:
+    """The trajectory with the states that its control gives."""
+    curve = trajectory.curve
+    values, sizes = curve.values.copy(), np.ptp(curve.values[..., STATE], axis=(0, 1))
+    values[..., STATE] = dormand_prince.fly(
+        _rates_kernel(model.form).address,
+        values[0, 0, STATE].copy(),
+        model.numbers,
+        np.ascontiguousarray(curve.coefficients[..., CONTROL]),
+        lobatto_times(curve.breaks, values.shape[1]),
+        np.full(7, 1e-12 * sizes.max()),
+    )
+    return replace(trajectory, curve=Piecewise(curve.breaks, with_hamiltonian(model, values)))
+
+
+@cache
+def _rates_kernel(form: Form) -> Kernel:
+    physics, point = Physics.symbolic(form), ca.SX.sym("point", 11)
+    return Kernel(
+        point, physics.numbers, physics.rates(point[:7], point[7], point[8:] / ca.norm_2(point[8:]))
+    )
