@@ -41,6 +41,7 @@ def solve(
     max_meshes: int = 30,
     max_nodes: int = 3000,
     max_iterations: int = 500,
+    max_work: float = math.inf,
     accept: Callable[[Result], bool] | None = None,
     stop: Callable[[Result], bool] | None = None,
     verbose: bool = False,
@@ -51,12 +52,14 @@ def solve(
     first mesh of each phase has `degree` nodes in each of `intervals`: a count, or their relative widths.
     `accept` is a test of your own; while it refuses the answer, refinement goes on to tighter tolerances.
     `stop` sees the answer on each mesh, and ends the search there, however rough, by returning true.
-    `max_iterations` is IPOPT's on one mesh, and `verbose` shows its output.
+    `max_iterations` is IPOPT's on one mesh, `max_work` bounds its iterations times nodes over all the later
+    meshes, and `verbose` shows its output.
     """
     positive(tolerance, "tolerance")
     _require_counts(max_meshes=max_meshes, max_nodes=max_nodes)
     settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose)
     search = _Search(problem, intervals, degree, settings, tolerance)
+    search.work_left = max_work
     for _ in range(_TIGHTENINGS + 1):
         for _ in search.refinements(max_meshes, max_nodes):
             if stop is not None and stop(rough := search.result()):
@@ -98,6 +101,7 @@ class _Search:
         self._equations, self._settings, self._tolerance = Equations(problem), settings, tolerance
         self.meshes, self._iterations, self._objective = 0, 0, math.inf
         self._planners, self._recoveries = [Planner() for _ in problem.phases], 0
+        self.work_left = math.inf
         report("Collocation: first mesh")
         guess = first_guess(self._equations, _fractions(intervals), degree)
         rough = measure_scales(self._equations, guess)
@@ -162,10 +166,18 @@ class _Search:
         # In an arc that collapses, only the barrier holds the controls, so it may not fall as far.
         for settings in (quick, replace(quick, tolerance=10.0 * _FIRST_TOLERANCE)):
             with suppress(NotConvergedError):
-                return self._accept(collocate(self._equations, guess, self._scales, settings))
+                return self._attempt(guess, settings)
         # A small barrier leaves IPOPT little room if the new mesh moves the optimum far.
         patient = replace(self._settings, barrier=1e-4, warm=True)
-        return self._accept(collocate(self._equations, guess, self._scales, patient))
+        return self._attempt(guess, patient)
+
+    def _attempt(self, guess: Iterate, settings: Settings) -> None:
+        if self.work_left < 0.0:
+            raise NotConvergedError(f"Mesh refinement ran out of work at a mesh error of {self.error:.1e}.")
+        nodes = sum(len(phase.controls) for phase in guess.phases)
+        self.work_left -= nodes * settings.max_iterations
+        self._accept(collocate(self._equations, guess, self._scales, settings))
+        self.work_left += nodes * (settings.max_iterations - self.iterate.iterations)
 
     def result(self) -> Result:
         """The latest solution, by name."""

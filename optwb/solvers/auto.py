@@ -1,13 +1,18 @@
 """The `auto` method: the quickest road to a certified answer."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
+from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.shooting.starts import from_trajectory
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers import shooting
 from optwb.solvers.certificate.certify import certify
 from optwb.solvers.solution import Solution
+
+_WORK = 1e5  # IPOPT's iterations times nodes for one start, some ten seconds; a mission gets more
 
 
 def solve(model: Model, guess: Trajectory | None = None) -> Solution:
@@ -26,12 +31,24 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
     if shot is not None and shot.certificate.passed:
         return shot
 
-    from optwb.solvers.collocation.method import refine, starts_from
+    from optwb.solvers.collocation.method import refine
 
     def exact(rough: Trajectory) -> Solution | None:
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
         return found if found is not None and found.certificate.passed else None
 
     shortcut = None if model.problem.extensions else exact
-    refined = refine(model, starts_from(model, guess), shortcut)
+    refined = refine(model, _starts(model, guess), shortcut, max_work=_WORK * (1 if shortcut else 5))
     return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined
+
+
+def _starts(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
+    """Those of collocation. After the first comes the least-fuel optimum, which is the easiest to find."""
+    from optwb.solvers.collocation.method import starts_from
+
+    usual = starts_from(model, guess)
+    yield next(usual)
+    if model.form.objective != "fuel" and model.problem.vehicle.max_thrust is not None:
+        with suppress(NotConvergedError):
+            yield solve(Model(model.problem.replace({"objective": "fuel"}))).trajectory
+    yield from usual

@@ -32,9 +32,11 @@ def refuse_plainly_infeasible(model: Model) -> None:
 def refuse_if_infeasible(model: Model, *, auto_failed: bool = True) -> None:
     """After a failed solve, raise InfeasibleError if easier problems show that nothing could succeed."""
     progress.report("Looking for what stands in the way")
-    if not auto_failed:  # a weaker method's failure is no sign, and a landing settles the question
+    problem = model.problem
+    objective = "fuel" if problem.vehicle.max_thrust else problem.objective
+    if not auto_failed or objective != problem.objective:  # any landing at all settles the question
         with suppress(NotConvergedError), progress.listening(None):
-            if auto.solve(model).certificate.feasible:
+            if auto.solve(Model(problem.replace({"objective": objective}))).certificate.feasible:
                 return
     for find in (_propellant_shortfall, _time_shortfall, _limit_in_the_way, _nearest_miss):
         with suppress(NotConvergedError), progress.listening(None):
@@ -117,17 +119,19 @@ def _limit_in_the_way(model: Model) -> str | None:
     if limits.min_altitude is not None:
         with suppress(NotConvergedError):
             others = {"limits.glide_slope_deg": None, "limits.max_speed": None}
-            depth = collocation.least_violation(Model(model.problem.replace(others)), ["min_altitude"])
+            depth = collocation.least_violation(
+                Model(model.problem.replace(others)), ["min_altitude"], _DOUBT * size
+            )
             if depth > _DOUBT * size:
                 floor = "limits.min_altitude" if limits.min_altitude else "the ground"
                 return f"cannot stop above {floor}; the nearest flight passes {_distance(depth)} under it"
     if limits.glide_slope_deg is not None:
         with suppress(NotConvergedError):
-            if (depth := collocation.least_violation(model, ["glide_slope"])) > _DOUBT * size:
+            if (depth := collocation.least_violation(model, ["glide_slope"], _DOUBT * size)) > _DOUBT * size:
                 return f"cannot keep limits.glide_slope_deg; the nearest flight is {_distance(depth)} outside"
     if limits.max_speed is not None:
         # The margin is (limit² - speed²) / (2 limit).
-        slack = max(collocation.least_violation(model, ["max_speed"]), 0.0)
+        slack = max(collocation.least_violation(model, ["max_speed"], 0.5 * _DOUBT * speed), 0.0)
         if (
             over := (limits.max_speed**2 + 2.0 * limits.max_speed * slack) ** 0.5 - limits.max_speed
         ) > _DOUBT * speed:
@@ -138,7 +142,8 @@ def _limit_in_the_way(model: Model) -> str | None:
 def _nearest_miss(model: Model) -> str | None:
     from optwb.solvers import collocation
 
-    (position, velocity), (size, speed) = collocation.nearest_miss(model), _size(model)
+    size, speed = _size(model)
+    position, velocity = collocation.nearest_miss(model, (_DOUBT * size, _DOUBT * speed))
     if position < _DOUBT * size and velocity < _DOUBT * speed:
         return None
     return (

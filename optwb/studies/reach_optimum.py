@@ -4,6 +4,8 @@
 The certificate is the same as there; a site that the cap leaves undecided is unsolved.
 """
 
+from typing import Any
+
 from optwb import ocp
 from optwb.errors import InfeasibleError, NotConvergedError
 from optwb.landing.model import Model
@@ -13,12 +15,12 @@ from optwb.landing.statement import Elastic, state_landing
 from optwb.landing.statement.guess import sizes
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers import collocation, obstacles, shooting
-from optwb.solvers.certificate.certify import EXACT, certify
-from optwb.solvers.collocation.conversion import to_trajectory
+from optwb.solvers.collocation.method import refine
 from optwb.solvers.collocation.starts import first_widths
 from optwb.solvers.solution import Solution
 
-_ITERATIONS, _MESHES, _NODES, _INTERVALS = 100, 12, 500, 14
+_ITERATIONS, _INTERVALS = 100, 14
+_CAPS: dict[str, Any] = {"max_meshes": 12, "max_nodes": 500, "max_iterations": _ITERATIONS}
 _DOUBT = 2e-3  # of the flight's size; a coarse mesh misjudges a violation by about this
 
 
@@ -28,13 +30,13 @@ def least_fuel(problem: Problem, guess: Trajectory | None) -> Solution:
     lifted = Model(problem.replace({"vehicle.dry_mass": None}))
     shot = shooting.shoot(lifted, guess)
     if shot is not None and (shot.certificate.passed or shooting.breaks_state_limit(shot)):
-        # Shooting ignores limits on the state, which can only add to the cost.
+        # A limit on the state that is still broken can only add to the cost.
         _require_propellant(problem, shot)
         if shot.certificate.passed:
             return shot
         _refuse_on_limits(lifted, shot.trajectory)
     try:
-        best = collocation.solve(lifted) if guess is None else _from_neighbour(lifted, guess)
+        best = collocation.solve(lifted) if guess is None else refine(lifted, [guess], **_CAPS)
         if not best.certificate.passed:
             raise NotConvergedError(best.certificate.statement)
     except NotConvergedError:
@@ -44,29 +46,6 @@ def least_fuel(problem: Problem, guess: Trajectory | None) -> Solution:
         raise NotConvergedError("no certified optimum was found, and no obstacle either") from None
     _require_propellant(problem, best)
     return best
-
-
-def _from_neighbour(model: Model, guess: Trajectory) -> Solution:
-    """Collocation from this one start, where `collocation.solve` would go on to four more."""
-    answers = []
-
-    def certified(result: ocp.Result) -> bool:
-        trajectory = to_trajectory(model, result)
-        certificate = certify(model, trajectory, mesh_change=result.objective_change)
-        answers.append(Solution(model.problem, "collocation", trajectory, certificate, ("collocation",)))
-        return certificate.passed
-
-    ocp.solve(
-        state_landing(model, guess),
-        tolerance=min(1e-7, 0.5 * EXACT.position / sizes(guess)[0]),
-        intervals=first_widths(model, guess, 10),
-        degree=5,
-        max_meshes=_MESHES,
-        max_nodes=_NODES,
-        max_iterations=_ITERATIONS,
-        accept=certified,
-    )
-    return answers[-1]
 
 
 def _require_propellant(problem: Problem, lifted: Solution) -> None:

@@ -102,21 +102,25 @@ def refine(
 
 def coarse(model: Model, guess: Trajectory | None = None) -> Trajectory:
     """One quick solve on a small mesh, with costates. Its switches are smeared and it is not certified."""
-    return to_trajectory(model, solve_once(model, guess, intervals=8))
+    return to_trajectory(model, next(first_meshes(model, guess, intervals=8)))
 
 
-def solve_once(
+def first_meshes(
     model: Model, guess: Trajectory | None, intervals: int, elastic: Elastic | None = None
-) -> ocp.Result:
-    """The solution on an unrefined mesh, from the first start that converges."""
-    failures = []
+) -> Iterator[ocp.Result]:
+    """The solution on an unrefined mesh from each start that converges. Raises NotConvergedError if none does."""
+    failures, converged = [], False
     for start in guesses(model, guess) if elastic else starts_from(model, guess):
         statement, widths = state_landing(model, start, elastic), first_widths(model, start, intervals)
         try:
-            return ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=_MAX_ITERATIONS)
+            result = ocp.solve_on_first_mesh(statement, intervals=widths, max_iterations=_MAX_ITERATIONS)
         except NotConvergedError as error:
             failures.append(error)
-    raise _gave_up(failures)
+        else:
+            converged = True
+            yield result
+    if not converged:
+        raise _gave_up(failures)
 
 
 def starts_from(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
