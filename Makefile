@@ -35,7 +35,9 @@ picture: $(READY)
 	$(BIN)/python docs/landing.py
 
 bench: $(READY) $(PEERS)/.ready
-	$(BIN)/python benchmarks/solving.py --peer-python $(PEERS)/bin/python
+	$(BIN)/python benchmarks/peers.py --peer-python $(PEERS)/bin/python
+	$(BIN)/python benchmarks/solving.py
+	$(BIN)/python benchmarks/nodes.py
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/flying.py
 	$(BIN)/python benchmarks/replanning.py
@@ -58,7 +60,7 @@ $(READY): pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
-# YAPSS needs an older CasADi than optwb does, so it has an environment of its own.
+# YAPSS needs an older CasADi than optwb does, so the peers share an environment of their own.
 $(PEERS)/.ready: benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/pip install --quiet --disable-pip-version-check --requirement $<

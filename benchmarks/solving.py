@@ -1,76 +1,62 @@
-"""Time `lunar-pinpoint`: warm beside YAPSS, then as a whole command. Run by `make bench` on Linux."""
+"""Time the whole `optwb solve` command: the first run ever, then with kernels cached. Linux only."""
 
 import argparse
-import json
 import os
-import platform
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
-from timing import show
+from timing import machine, show, verdict
 
-import optwb
-
-PEER = Path(__file__).with_name("pinpoint_yapss.py")
+CASES = ("lunar-planar", "lunar-pinpoint", "mars-glide-slope")
 
 
-def solve_with_optwb():
+def run_command(words, cache):
+    """Seconds, peak resident megabytes and standard error of one command in a new process."""
     began = time.perf_counter()
-    solution = optwb.solve(optwb.load("lunar-pinpoint"))
-    return {"seconds": time.perf_counter() - began, "final_mass": solution.final_mass}
-
-
-def solve_with_peer(peer):
-    print(file=peer.stdin, flush=True)
-    result = json.loads(peer.stdout.readline())
-    if not result["converged"]:
-        sys.exit("YAPSS did not converge, so there is nothing to compare")
-    return result
-
-
-def side_by_side(peer_python, repeats):
-    """The two take turns, so that both meet the same load on the machine. The first turn warms them up."""
     with subprocess.Popen(
-        [peer_python, PEER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as peer:
-        turns = [(solve_with_optwb(), solve_with_peer(peer)) for _ in range(repeats + 1)][1:]
-    names = ("optwb: load, solve, certify", "YAPSS, default mesh: build, solve")
-    for name, runs in zip(names, zip(*turns, strict=True), strict=True):
-        show(name, [run["seconds"] for run in runs], f"lands {runs[-1]['final_mass']:.6f} kg")
-
-
-def run_command(words):
-    """Seconds and peak resident megabytes of one command in a new process."""
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "optwb", *words], stdout=subprocess.DEVNULL) as process:
+        [sys.executable, "-m", "optwb", *words],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"OPTWB_CACHE_DIR": cache},
+    ) as process:
+        said = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"optwb {' '.join(words)} failed")
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+        sys.exit(f"optwb {' '.join(words)} failed:\n{said}")
+    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6, said
 
 
-def whole_commands(repeats):
-    with tempfile.TemporaryDirectory() as folder:
-        solve = ["solve", "lunar-pinpoint", "--out", folder]
-        commands = {"--help": ["--help"], "solve --no-plot": [*solve, "--no-plot"], "solve": solve}
-        for name, words in commands.items():
-            seconds, megabytes = zip(*[run_command(words) for _ in range(repeats + 1)][1:], strict=True)
-            show(f"optwb {name}", seconds, f"peak {max(megabytes):.0f} MB")
+def repeated(name, words, cache, repeats):
+    """Show the runs of a command, and give their median seconds."""
+    seconds, megabytes, _ = zip(*[run_command(words, cache) for _ in range(repeats)], strict=True)
+    show(name, seconds, f"peak {max(megabytes):.0f} MB")
+    return statistics.median(seconds)
+
+
+def main(repeats):
+    print(f"{machine()}. Whole commands, median of {repeats}; each first run once.")
+    firsts, cached, announced = [], [], []
+    for case in CASES:
+        with tempfile.TemporaryDirectory() as out, tempfile.TemporaryDirectory() as cache:
+            solve = ["solve", case, "--out", out]
+            seconds, megabytes, said = run_command([*solve, "--no-plot"], cache)
+            show(f"solve {case} --no-plot, first", [seconds], f"peak {megabytes:.0f} MB")
+            firsts.append(seconds)
+            announced.append("compiling" in said.lower())
+            cached.append(repeated(f"solve {case} --no-plot", [*solve, "--no-plot"], cache, repeats))
+            if case == CASES[-1]:
+                repeated(f"solve {case}", solve, cache, repeats)
+                repeated("--help", ["--help"], cache, repeats)
+    verdict(max(cached) < 2.0, f"kernels cached, no picture: under 2 s (slowest {max(cached):.2f} s)")
+    verdict(max(firsts) < 20.0, f"first run ever: under 20 s (slowest {max(firsts):.1f} s)")
+    verdict(all(announced), f"first run ever: says that it is compiling ({sum(announced)} of {len(CASES)})")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--peer-python", required=True, help="a Python that has benchmarks/peers.txt installed"
-    )
-    parser.add_argument("--repeats", type=int, default=7)
-    arguments = parser.parse_args()
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    # These come first: a child's peak memory starts from its parent's, which is still small here.
-    print(f"Whole command with kernels cached, median of {arguments.repeats}:")
-    whole_commands(arguments.repeats)
-    print(f"In a warm process, median of {arguments.repeats}:")
-    side_by_side(arguments.peer_python, arguments.repeats)
+    parser.add_argument("--repeats", type=int, default=5)
+    main(parser.parse_args().repeats)

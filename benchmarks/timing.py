@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import os
+import platform
 import statistics
 import time
 
@@ -17,3 +19,11 @@ def timed(work, repeats=5):
 def show(name, seconds, remark=""):
     spread = f"({min(seconds):.3g} to {max(seconds):.3g})"
     print(f"  {name:<44}{statistics.median(seconds):9.3g} s {spread}  {remark}", flush=True)
+
+
+def verdict(passed, aim):
+    print(f"{'PASS' if passed else 'FAIL'}  {aim}", flush=True)
+
+
+def machine():
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
