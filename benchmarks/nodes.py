@@ -1,6 +1,6 @@
 """What ten times the collocation nodes cost in time and memory, each size in its own process. Linux only.
 
-The work is to build and solve one fixed mesh from the usual sketch. "Added" memory is the rise of the peak
+The work is to build and solve one even mesh from the usual sketch. "Added" memory is the rise of the peak
 over what the process held after a tiny solve, so that the libraries' share cannot flatter the ratio.
 """
 
@@ -22,12 +22,17 @@ def megabytes(field):
 
 def measure(case, intervals, repeats):
     import optwb
+    from optwb import ocp
     from optwb.landing.model import Model
-    from optwb.solvers.collocation.method import solve_once
+    from optwb.landing.statement import state_landing
+    from optwb.solvers.collocation.starts import guesses
 
     def solve(intervals):
         began = time.perf_counter()
-        result = solve_once(Model(optwb.load(case)), None, intervals)
+        model = Model(optwb.load(case))
+        result = ocp.solve_on_first_mesh(
+            state_landing(model, next(guesses(model, None))), intervals=intervals
+        )
         return time.perf_counter() - began, result
 
     solve(4)

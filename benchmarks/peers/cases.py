@@ -15,10 +15,11 @@ class Case:
     """What the cases share. `end` holds the final values of the first states; the others end free."""
 
     least_time = False
+    margin_per_length = 1.0
     unit_direction = False  # whether the controls after the first form a unit vector
 
     def margins(self, x):
-        """Limits on the path, each at least zero, in units of length."""
+        """Limits on the path, each at least zero."""
         return []
 
     def zeros(self, u):
@@ -76,6 +77,7 @@ class Pinpoint(Lunar):
     """Position and velocity from the Moon's centre, mass. The controls are throttle and direction."""
 
     unit_direction = True
+    margin_per_length = 2.0
     axes = 3
     control_bounds = ((0.0, 1.0), FREE, FREE, FREE)
     control_guess = ((0.9, 0.0, 0.0, -1.0), (0.9, 0.6, 0.0, -0.8))
@@ -92,7 +94,7 @@ class Pinpoint(Lunar):
         return [x[3], x[4], x[5], *accelerations, -self.thrust / self.exhaust * u[0]]
 
     def margins(self, x):
-        return [0.5 * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2] - 1.0)]
+        return [x[0] * x[0] + x[1] * x[1] + x[2] * x[2] - 1.0]
 
 
 class GlideSlope(Case):

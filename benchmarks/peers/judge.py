@@ -47,5 +47,5 @@ def judge(case, answer):
         "mass": float(answer.final_mass * case.mass),
         "miss": float(np.linalg.norm(error[: case.axes]) * case.length),
         "speed": float(np.linalg.norm(error[case.axes :]) * case.speed),
-        "depth": float(depth * case.length),
+        "depth": float(depth / case.margin_per_length * case.length),
     }

@@ -32,6 +32,8 @@ def solve(name, segments=10, points=10, scheme="lgl"):
     bounds.final_state.lower[:-1] = bounds.final_state.upper[:-1] = case.end
     bounds.state.lower[-1] = case.least_mass
     bounds.control.lower[:], bounds.control.upper[:] = np.transpose(case.control_bounds)
+    if case.unit_direction:  # idle at the answer, but they make the solve several times quicker
+        bounds.control.lower[1:], bounds.control.upper[1:] = -1.1, 1.1
     bounds.path.lower[:] = bounds.path.upper[margins:] = 0.0
 
     guess = problem.guess.phase[0]
