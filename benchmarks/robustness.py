@@ -37,8 +37,10 @@ def attempt(arguments, index):
     )
     try:
         best = optwb.solve(landing.problem)
-    except optwb.OptwbError as error:
-        return [row | {"status": error.status, "seconds": time.process_time() - began}]
+    except Exception as error:  # noqa: BLE001 - a crash is one more failure
+        return [
+            row | {"status": getattr(error, "status", repr(error)), "seconds": time.process_time() - began}
+        ]
     row |= {"status": "optimal", "seconds": time.process_time() - began, "route": " > ".join(best.route)}
     row |= {
         "limits": best.certificate.active_limits,

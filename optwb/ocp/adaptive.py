@@ -15,7 +15,7 @@ from optwb.ocp.declarations import finite, positive
 from optwb.ocp.equations import Equations
 from optwb.ocp.guess import first_guess
 from optwb.ocp.ipopt import Settings
-from optwb.ocp.iterate import Iterate
+from optwb.ocp.iterate import Iterate, PhaseIterate
 from optwb.ocp.kernel import evaluate
 from optwb.ocp.mesh import Mesh
 from optwb.ocp.planner import Planner, released
@@ -29,6 +29,7 @@ from optwb.progress import report
 _FIRST_TOLERANCE, _LATER_TOLERANCE = 1e-9, 1e-11  # IPOPT's, on the scaled program
 _SETTLED = 10.0  # the objective may change by this many tolerances between the last two meshes
 _TIGHTENINGS = 3  # times that `accept` may ask for more
+_SHORTFALL = 1e-7
 _RECOVERIES = 2  # times that arcs are looked for afresh after IPOPT fails on them
 
 
@@ -101,7 +102,7 @@ class _Search:
         self._equations, self._settings, self._tolerance = Equations(problem), settings, tolerance
         self.meshes, self._iterations, self._objective = 0, 0, math.inf
         self._planners, self._recoveries = [Planner() for _ in problem.phases], 0
-        self.work_left = math.inf
+        self.work_left, self._tightened = math.inf, False
         report("Collocation: first mesh")
         guess = first_guess(self._equations, _fractions(intervals), degree)
         rough = measure_scales(self._equations, guess)
@@ -141,11 +142,13 @@ class _Search:
     def tighten(self) -> None:
         """Ask for a tenth of the present error, and for at least one more mesh."""
         self._tolerance = max(0.1 * min(self._tolerance, 3.0 * self.error), 10.0 * _LATER_TOLERANCE)
-        self._change = math.inf
+        self._change, self._tightened = math.inf, True
 
     def _next_meshes(self) -> list[Mesh] | None:
         """The meshes to solve on next, or None when the answer is good enough."""
         phases = self.iterate.phases
+        if self._tightened and any(map(_falls_short, phases)):
+            return [replace(p.mesh, on_sphere=True) if _falls_short(p) else p.mesh for p in phases]
         parts = zip(self._planners, phases, self._surveys, self._scales.phases, strict=True)
         meshes = [
             planner.next_mesh(phase, found, scales, self._scales.cost, self._tolerance)
@@ -204,6 +207,13 @@ class _Search:
             survey(phase, scales, self._scales.cost, self._tolerance)
             for phase, scales in zip(iterate.phases, self._scales.phases, strict=True)
         ]
+
+
+def _falls_short(phase: PhaseIterate) -> bool:
+    """Whether the barrier keeps a direction of slight effect inside its ball, which no finer mesh mends."""
+    lengths = [np.linalg.norm(phase.controls[:, place], axis=1) for place in phase.equations.directions]
+    short = np.array([length < 1.0 - _SHORTFALL for length in lengths]).T
+    return bool(lengths and not phase.mesh.on_sphere and np.mean(short & ~phase.steered[1]) > 0.2)
 
 
 def _require_counts(**counts: int) -> None:

@@ -9,6 +9,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from optwb.errors import NotConvergedError
 from optwb.numerics.arrays import Array
 from optwb.numerics.radau import radau_rule
 from optwb.ocp.declarations import columns_of, stack_bounds
@@ -183,9 +184,12 @@ def _read_phase(guess: PhaseIterate, layout: _Layout, optimum: Optimum, paramete
     edges = values[layout.edges[0]] + np.append(0.0, np.cumsum(values[layout.durations]))
     if values[layout.edges[-1]] > edges[-2]:
         edges[-1] = values[layout.edges[-1]]  # a fixed end comes back to the last digit
+    mesh = guess.mesh.moved(edges)
+    if not np.all(np.diff(mesh.times) > 0.0):
+        raise NotConvergedError("An arc collapsed until its nodes met.")
     return PhaseIterate(
         guess.equations,
-        guess.mesh.moved(edges),
+        mesh,
         values[parameters],
         values[layout.states],
         values[layout.controls],

@@ -145,7 +145,7 @@ def _floor(random: np.random.Generator) -> float:
 
 
 def _steered(random: np.random.Generator, model: Model, kind: str) -> _Witness | None:
-    """Backward from touchdown at a steady throttle. The thrust follows a profile of height, and the rest brakes."""
+    """Backward from touchdown at a steady throttle, which follows a profile of height and brakes."""
     constants, exhaust_speed = model.problem.body.constants, model.problem.vehicle.exhaust_speed
     gravity, from_orbit = constants.surface_gravity, kind != "approach"
     push = gravity * _between(random, 1.15, 8.0 if from_orbit else 4.0)  # at touchdown, for a mass of one

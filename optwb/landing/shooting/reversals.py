@@ -8,6 +8,7 @@ to side: an engine that cannot throttle down or lean further sheds thrust that w
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -18,24 +19,29 @@ from optwb.landing.hamiltonian import with_hamiltonian
 from optwb.landing.model import Model
 from optwb.landing.shooting.equations import NEARLY_EXACT, converge
 from optwb.landing.shooting.shot import Shot
-from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, POSITION, STATE, THRUST, Trajectory
+from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, MASS, POSITION, STATE, THRUST, Trajectory
 from optwb.numerics import dormand_prince
 from optwb.numerics.arrays import Array, unit
 from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, lobatto_times
 
-_SHORT = 1e-4  # of a direction's length
+_SHORT, _TRIFLE = 1e-4, 1e-7  # of a direction's length
 _MOMENT = 1e-4  # of the flight
 _GRADES = np.geomspace(1e-9, 1e-6, 7)  # of the flight, from a jump to the breaks on each side
 _NEGLIGIBLE = 1e-4  # m and m/s
 _SWINGS = (6, 14, 30, 62)  # in one stretch, in the order tried; more keep the path straighter
 
 
-def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
-    """The first piece, and the one after the last, of each stretch in which thrust has a short direction."""
+def _shortfalls(trajectory: Trajectory) -> Array:
+    """For each piece, the most that the direction lacks of its length while the engine burns."""
     values = trajectory.curve.values
     lit = values[..., THRUST] > 1e-4 * values[..., THRUST].max()
-    short = (lit & (np.linalg.norm(values[..., DIRECTION], axis=-1) < 1.0 - _SHORT)).any(axis=1)
+    return np.asarray((lit * (1.0 - np.linalg.norm(values[..., DIRECTION], axis=-1))).max(axis=1))
+
+
+def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
+    """The first piece, and the one after the last, of each stretch in which thrust has a short direction."""
+    short = _shortfalls(trajectory) > _SHORT
     edges = np.flatnonzero(np.diff(short, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -43,7 +49,7 @@ def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
 def realisations(shot: Shot, flight: Trajectory) -> Iterator[Trajectory]:
     """The flight of an exact shot with thrust of full length, and then with ever more swings, if it has any."""
     stretches = _short_stretches(flight)
-    if not stretches:
+    if _shortfalls(flight).max() < _TRIFLE:
         yield flight
         return
     for swings in _SWINGS if any(_is_long(flight, *stretch) for stretch in stretches) else _SWINGS[:1]:
@@ -66,34 +72,36 @@ def _is_long(trajectory: Trajectory, first: int, stop: int) -> bool:
 
 def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Trajectory:
     """A jump in place of each brief short stretch, and `swings` in each long one."""
-    stretches = _short_stretches(trajectory)
+    shortfalls, values = _shortfalls(trajectory), trajectory.curve.values.copy()
+    if shortfalls.max() < _TRIFLE:
+        return trajectory
+    stretches, nearly = _short_stretches(trajectory), shortfalls <= _SHORT
+    values[nearly, :, DIRECTION] = _directions(shot, values[nearly], 0.0)
+    trajectory = replace(trajectory, curve=Piecewise(trajectory.curve.breaks, values))
     for first, stop in reversed(stretches):
         if _is_long(trajectory, first, stop):
             trajectory = _swung(shot.model, trajectory, first, stop, swings)
         else:
             trajectory = _jumped(shot, trajectory, first, stop)
-    return _flown(shot.model, trajectory) if stretches else trajectory
+    return _flown(shot.model, trajectory)
 
 
 def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:
     """Take the direction from the costates with no rounding, and part the flight where it was shortest."""
-    curve, control = trajectory.curve, kernels(shot.model.form).control
-
-    def directions(rows: Array, rounding: float) -> Array:
-        points = np.concatenate([rows[..., STATE], rows[..., COSTATES]], axis=-1)
-        return control(points, replace(shot, rounding=rounding).parameters(0.0))[..., 1:4]
-
+    curve = trajectory.curve
     times = curve.breaks[[first, stop]]
     for _ in range(5):  # each round narrows the search thirtyfold
         grid = np.linspace(*times, 61)
-        best = int(np.clip(np.argmin(np.linalg.norm(directions(curve(grid), shot.rounding), axis=-1)), 1, 59))
+        best = int(
+            np.clip(np.argmin(np.linalg.norm(_directions(shot, curve(grid), shot.rounding), axis=-1)), 1, 59)
+        )
         times = grid[[best - 1, best + 1]]
     time, inner = float(times.mean()), curve.breaks[first : stop + 1]
     graded = time + trajectory.flight_time * np.concatenate([-_GRADES, [0.0], _GRADES])
     apart = np.abs(graded[:, None] - inner).min(axis=1) > 1e-13 * time
     breaks = np.union1d(inner, graded[apart & (graded > inner[0]) & (graded < inner[-1])])
     rows = _rows_on(curve, breaks)
-    rows[..., DIRECTION] = directions(rows, 0.0)
+    rows[..., DIRECTION] = _directions(shot, rows, 0.0)
     after = int(np.argmin(np.abs(breaks - time)))
     if not 0 < after < len(rows):
         return trajectory
@@ -104,6 +112,13 @@ def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajec
     return _spliced(trajectory, first, stop, breaks, rows, [float(breaks[after])])
 
 
+def _directions(shot: Shot, rows: Array, rounding: float) -> Array:
+    points = np.concatenate([rows[..., STATE], rows[..., COSTATES]], axis=-1)
+    return kernels(shot.model.form).control(points, replace(shot, rounding=rounding).parameters(0.0))[
+        ..., 1:4
+    ]
+
+
 def _rows_on(curve: Piecewise, breaks: Array) -> Array:
     rows = curve(lobatto_times(breaks, curve.values.shape[1]))
     rows[:, -1] = curve(breaks[1:], before=True)
@@ -111,37 +126,53 @@ def _rows_on(curve: Piecewise, breaks: Array) -> Array:
 
 
 def _swung(model: Model, trajectory: Trajectory, first: int, stop: int, swings: int) -> Trajectory:
-    """Add what the direction lacks, sideways, with a sign that changes at Chebyshev's points.
-
-    That sign is orthogonal to every polynomial of lesser degree, so the swings move the end hardly at all.
-    Each arc of the throttle has its own, since the thrust is smooth only within one.
-    """
+    """Give the direction its full length by leaning to one side and the other, with the same mean."""
     curve = trajectory.curve
     start, end = curve.breaks[[first, stop]]
     middle = curve(0.5 * (start + end))
-    up = model.ground.up(middle[POSITION])
-    side = np.linalg.svd([up, middle[DIRECTION] + 1e-9 * model.site_axes[0]])[2][2]
+    level = np.linalg.svd([model.ground.up(middle[POSITION]), middle[DIRECTION] + 1e-9 * model.site_axes[0]])[
+        2
+    ][2]
+
+    def leaning(rows: Array) -> tuple[Array, Array, Array]:
+        """The side, the direction's part along it, and what that part would be at full length."""
+        direction, up = rows[..., DIRECTION], model.ground.up(rows[..., POSITION])
+        side = unit(level - (up @ level)[..., None] * up)
+        along = np.sum(direction * side, axis=-1)
+        return side, along, np.sqrt(np.maximum(1.0 - np.sum(direction**2, axis=-1), 1e-30) + along**2)
+
+    # Each arc of the throttle has its own turns, since the thrust is smooth only within one.
     arcs = [start, *(time for time in trajectory.switch_times if start < time < end), end]
-    turns = np.unique(lobatto_times(np.array(arcs), swings + 2))[1:-1]
-    turns = turns[np.diff(turns, prepend=start) > 1e-9 * end]
-    inner = curve.breaks[first + 1 : stop]
-    turns = np.array(
-        [
-            inner[np.argmin(abs(inner - t))] if len(inner) and abs(inner - t).min() < 1e-9 * end else t
-            for t in turns
-        ]
-    )
+    turns, fine = [], curve.grid(40)
+    for begun, ended in pairwise(arcs):
+        times = np.union1d(np.linspace(begun, ended, 4000), fine[(fine > begun) & (fine < ended)])
+        rows = curve(0.5 * (times[1:] + times[:-1]))
+        _, along, full = leaning(rows)
+        pushes = np.diff(times) * rows[:, THRUST] / rows[:, MASS]
+        turns.append(_turns(times, pushes * full, along / full, swings))
     breaks = np.union1d(curve.breaks[first : stop + 1], turns)
     rows = _rows_on(curve, breaks)
-    sign = (-1.0) ** np.searchsorted(turns, 0.5 * (breaks[1:] + breaks[:-1]))[:, None, None]
-    direction, up = rows[..., DIRECTION], model.ground.up(rows[..., POSITION])
-    side = unit(side - (up @ side)[..., None] * up)
-    along = np.sum(direction * side, axis=-1, keepdims=True)
-    lacking = np.maximum(1.0 - np.sum(direction**2, axis=-1, keepdims=True), 0.0)
-    rows[..., DIRECTION] += (sign * np.sqrt(lacking + along**2) - along) * side
+    sign = (-1.0) ** np.searchsorted(np.ravel(turns), 0.5 * (breaks[1:] + breaks[:-1]))[:, None]
+    side, along, full = leaning(rows)
+    rows[..., DIRECTION] += (sign * full - along)[..., None] * side
     brief = np.diff(breaks) < 0.1 * _MOMENT * trajectory.flight_time  # a polynomial would overshoot a corner
     rows[brief, :, DIRECTION] = rows[brief, :1, DIRECTION]
-    return _spliced(trajectory, first, stop, breaks, rows, turns.tolist())
+    return _spliced(trajectory, first, stop, breaks, rows, np.ravel(turns).tolist())
+
+
+def _turns(times: Array, pushes: Array, mean: Array, count: int) -> Array:
+    """An even `count` of times at which a sign turns, from plus, so that it follows `mean` on average.
+
+    `pushes` are the sideways changes of speed between `times`. For a mean of zero, the turns are Chebyshev's
+    points of their running sum. That sign is orthogonal to every polynomial of lesser degree, so the swings
+    hardly move the end. Otherwise the widths are modulated.
+    """
+    numbers, shift = np.arange(1, count + 1), np.zeros(count)
+    total = np.append(0.0, np.cumsum(pushes))
+    for _ in range(12):
+        sums = 0.5 * total[-1] * (1.0 - np.cos((numbers + shift) * np.pi / (count + 1)))
+        shift = -0.499 * (-1.0) ** numbers * np.interp(sums, total[1:] - 0.5 * pushes, mean)
+    return np.asarray(np.interp(sums, total, times))
 
 
 def _spliced(

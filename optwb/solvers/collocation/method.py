@@ -108,7 +108,7 @@ def coarse(model: Model, guess: Trajectory | None = None) -> Trajectory:
 def first_meshes(
     model: Model, guess: Trajectory | None, intervals: int, elastic: Elastic | None = None
 ) -> Iterator[ocp.Result]:
-    """The solution on an unrefined mesh from each start that converges. Raises NotConvergedError if none does."""
+    """The solution on an unrefined mesh from each start that converges; NotConvergedError if none does."""
     failures, converged = [], False
     for start in guesses(model, guess) if elastic else starts_from(model, guess):
         statement, widths = state_landing(model, start, elastic), first_widths(model, start, intervals)
