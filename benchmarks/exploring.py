@@ -6,7 +6,7 @@ from functools import partial
 from timing import show, timed
 
 import optwb
-from optwb.views.explorer_picture import LivePicture
+from optwb.views.explorer.picture import LivePicture
 
 
 def step(explorer, slider, solves):

@@ -1,6 +1,8 @@
 """The `optwb` command: its subcommands, and the one place where outcomes become output and exit statuses."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -58,6 +60,9 @@ def _before_any_command(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:  # the process is ours: collecting during the imports, and at exit, is wasted time
+        gc.set_threshold(500_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments)
     # Looked for here, so that a command line which fails to parse is also answered in JSON.
     output = Output(as_json="--json" in words)

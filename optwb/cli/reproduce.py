@@ -36,7 +36,7 @@ def reproduce_command(
 
     With --out, write reproduce.csv.
     """
-    from optwb.studies.reproduce_tables import published_tables
+    from optwb.studies.reproduce.tables import published_tables
 
     tables = published_tables(names or ())
     if list_only:
@@ -48,7 +48,7 @@ def reproduce_command(
     with waiting(context.obj):
         from optwb.atomic import check_writable, write_files
         from optwb.formats.tables import write_table
-        from optwb.studies.reproduce import reproduce
+        from optwb.studies.reproduce.run import reproduce
 
         if out is not None:
             check_writable(out, [TABLE])

@@ -85,8 +85,8 @@ def sweep_command(
 def _request(
     source: str | None, vary: list[str], name: str | None, overrides: list[str] | None
 ) -> tuple["Problem", dict[Any, Any]]:
-    from optwb.studies.sweep_grid import overlap
-    from optwb.studies.sweep_presets import preset
+    from optwb.studies.sweep.grid import overlap
+    from optwb.studies.sweep.presets import preset
 
     fixed = assignments("--set", overrides)
     if name is not None:
@@ -107,7 +107,7 @@ def _request(
 
 def _axis(text: str) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
     """The keys of one --vary, and their values at each step."""
-    from optwb.studies.sweep_grid import read_values
+    from optwb.studies.sweep.grid import read_values
 
     keys, columns = [], []
     for part in text.split(";"):
@@ -123,7 +123,7 @@ def _axis(text: str) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
 
 
 def _values(text: str) -> Any:
-    from optwb.studies.sweep_grid import Span
+    from optwb.studies.sweep.grid import Span
 
     if ":" in text:
         match = re.fullmatch(r"([^:]+):([^:]+):\s*([0-9]{1,30})\s*", text)

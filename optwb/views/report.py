@@ -15,8 +15,8 @@ from optwb.errors import InputError
 from optwb.landing.wording import shown
 from optwb.version import __version__
 from optwb.views.display import render, sheet_of
-from optwb.views.display_parts import Block, Sheet, text
-from optwb.views.display_problem import problem_sheet
+from optwb.views.display.parts import Block, Sheet, text
+from optwb.views.display.problem import problem_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

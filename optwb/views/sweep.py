@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from optwb.landing.wording import printable
 from optwb.numerics.arrays import Array
 from optwb.studies.sweep import SOLVED, Sweep
-from optwb.studies.sweep_grid import Axis, unit_of
+from optwb.studies.sweep.grid import Axis, unit_of
 from optwb.views.plotting import Panels
 from optwb.views.style import INK, VERMILION, Picture, headline, house_style, line_style
 

@@ -9,8 +9,8 @@ import optwb
 from optwb import InputError
 from optwb.cli.main import main
 from optwb.landing.model import Model
-from optwb.studies import statistics
-from optwb.studies.draws import draw
+from optwb.studies.montecarlo import statistics
+from optwb.studies.montecarlo.draws import draw
 from tests.known_optima import PHOENIX
 
 NOMINAL = optwb.load("lunar-nominal")

@@ -11,7 +11,7 @@ import optwb
 from optwb.cli.main import main
 from optwb.guidance.laws import find_law
 from optwb.landing.model import Model
-from optwb.studies.reach_sites import Sites, sunk_to
+from optwb.studies.reach.sites import Sites, sunk_to
 
 # Straight over the site, with tanks that bound the footprint: it is a disc.
 HOVER = optwb.Problem.from_dict(

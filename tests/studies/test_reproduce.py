@@ -9,9 +9,9 @@ import optwb
 from optwb.cli.main import main
 from optwb.guidance.laws import find_law
 from optwb.solvers.methods import method_options
-from optwb.studies import reproduce as engine
-from optwb.studies.reproduce_quantities import measure, unit_of
-from optwb.studies.reproduce_tables import PublishedTable, published_tables
+from optwb.studies.reproduce import run as engine
+from optwb.studies.reproduce.quantities import measure, unit_of
+from optwb.studies.reproduce.tables import PublishedTable, published_tables
 
 REMESH = {
     2: [2, 6, 7, 8, 9],

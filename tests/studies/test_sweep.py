@@ -9,9 +9,9 @@ import pytest
 
 import optwb
 from optwb.cli.main import main
-from optwb.studies import sweep_chain
-from optwb.studies.sweep_grid import Grid, unit_of
-from optwb.studies.sweep_presets import front, preset
+from optwb.studies.sweep import chain
+from optwb.studies.sweep.grid import Grid, unit_of
+from optwb.studies.sweep.presets import front, preset
 
 SITE = ("target.latitude_deg", "target.longitude_deg")
 PINPOINT = optwb.load("lunar-pinpoint")
@@ -90,7 +90,7 @@ def test_a_bad_start_is_mended(monkeypatch, fault):
             return replace(best, certificate=replace(best.certificate, objective_value=best.propellant + 1))
         return best
 
-    monkeypatch.setattr(sweep_chain, "solve", solve)
+    monkeypatch.setattr(chain, "solve", solve)
     table = optwb.sweep(PINPOINT, {"vehicle.isp": [315, 316, 317, 318]}, workers=1).table
     assert table.objective_value.tolist() == pytest.approx(table.propellant.tolist(), abs=1e-3)
     assert table.started_from.fillna(-1).tolist() == ([1, -1, 1, 2] if fault == "cold fails" else [-1] * 4)

@@ -10,8 +10,8 @@ import optwb
 from optwb import progress
 from optwb.landing.catalogue import catalogue
 from optwb.landing.model import Model
-from optwb.views import explorer_work
-from optwb.views.explorer_knobs import changed, knobs, moved
+from optwb.views.explorer import work
+from optwb.views.explorer.knobs import changed, knobs, moved
 
 
 def parts(widget):
@@ -122,7 +122,7 @@ def test_a_slow_solve_shows_progress_and_gives_way_to_the_newest_setting(explore
             asked.append("never abandoned")
         return optwb.solve(problem, **options)
 
-    monkeypatch.setattr(explorer_work, "solve", solve)
+    monkeypatch.setattr(work, "solve", solve)
     explorer.sliders["isp"].value = 300
     assert started.wait(20)
     assert "Looking hard" in page(explorer)

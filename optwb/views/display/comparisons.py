@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from optwb.views.display_parts import Sheet, mark, notes, share, tabulate
-from optwb.views.display_results import broken
+from optwb.views.display.parts import Sheet, mark, notes, share, tabulate
+from optwb.views.display.results import broken
 
 if TYPE_CHECKING:
     from optwb.studies.compare import Comparison

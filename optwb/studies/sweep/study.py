@@ -19,8 +19,8 @@ from optwb.solvers.methods import method_name, solve
 from optwb.solvers.solution import Solution
 from optwb.studies.batch.study import Folder, Study
 from optwb.studies.batch.workers import Row, Workers
-from optwb.studies.sweep_chain import Outcome, arcs, solve_chain
-from optwb.studies.sweep_grid import Axis, Grid
+from optwb.studies.sweep.chain import Outcome, arcs, solve_chain
+from optwb.studies.sweep.grid import Axis, Grid
 
 _CHAIN = 10  # points in an item; fixed, so that no answer depends on the number of workers
 SOLVED = ("optimal", "feasible")

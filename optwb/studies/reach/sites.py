@@ -22,7 +22,7 @@ from optwb.numerics.arrays import Array, length, unit
 from optwb.solvers import shooting
 from optwb.solvers.solution import Solution
 from optwb.studies.optimum import yardstick
-from optwb.studies.reach_optimum import least_fuel
+from optwb.studies.reach.optimum import least_fuel
 
 
 class Attempt(NamedTuple):

@@ -19,10 +19,10 @@ from optwb.guidance.laws import LAWS, Law, labelled_laws
 from optwb.landing.problem import Problem
 from optwb.landing.problem_file import load
 from optwb.solvers.solution import Solution
-from optwb.views import explorer_text as html
-from optwb.views.explorer_knobs import Knob, changed, knobs, moved
-from optwb.views.explorer_picture import LivePicture
-from optwb.views.explorer_work import Answer, Continuation, Latest
+from optwb.views.explorer import text as html
+from optwb.views.explorer.knobs import Knob, changed, knobs, moved
+from optwb.views.explorer.picture import LivePicture
+from optwb.views.explorer.work import Answer, Continuation, Latest
 from optwb.views.style import line_style
 
 PROBLEM = "problem.toml"

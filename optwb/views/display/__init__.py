@@ -10,9 +10,9 @@ from markupsafe import Markup, escape
 
 from optwb.errors import InputError
 from optwb.landing.wording import printable
-from optwb.views.display_parts import Sheet
+from optwb.views.display.parts import Sheet
 
-# By class name, so that showing a problem loads no solver: the module display_*, and its function *_sheet.
+# By class name, so that showing a problem loads no solver: the module here, and its function *_sheet.
 _SHEETS = {
     "Problem": ("problem", "problem"),
     "Certificate": ("results", "certificate"),
@@ -37,7 +37,7 @@ def sheet_of(result: object) -> Sheet:
     for kind in type(result).__mro__:
         if kind.__module__.startswith("optwb.") and kind.__name__ in _SHEETS:
             module, name = _SHEETS[kind.__name__]
-            sheet: Sheet = getattr(import_module(f"optwb.views.display_{module}"), f"{name}_sheet")(result)
+            sheet: Sheet = getattr(import_module(f"optwb.views.display.{module}"), f"{name}_sheet")(result)
             return sheet
     raise InputError(f"a {type(result).__name__} is not a problem or a result of optwb")
 

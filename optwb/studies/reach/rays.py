@@ -12,7 +12,7 @@ from optwb.guidance.laws import Law
 from optwb.landing.frames import latitude_longitude
 from optwb.numerics.arrays import Array, length, unit
 from optwb.studies.batch.workers import Row
-from optwb.studies.reach_sites import Attempt, Sites
+from optwb.studies.reach.sites import Attempt, Sites
 
 OPTIMUM = "optimum"
 BUDGET = 1.25  # with no dry mass, the map ends at this many times the nominal landing's propellant

@@ -19,11 +19,11 @@ from optwb.landing.model import Model
 from optwb.landing.problem import Problem, require_problem
 from optwb.landing.wording import shown
 from optwb.solvers.methods import solve
-from optwb.studies import statistics
 from optwb.studies.batch.own_laws import fingerprints
 from optwb.studies.batch.study import Folder, Study, require_size
 from optwb.studies.batch.workers import Row, Workers
-from optwb.studies.draws import draw, runs_differ
+from optwb.studies.montecarlo import statistics
+from optwb.studies.montecarlo.draws import draw, runs_differ
 from optwb.studies.optimum import yardstick
 
 _SUMMED_UP = ("final_mass", "propellant", "flight_time", "position_miss", "velocity_miss", "touchdown_speed")

@@ -16,8 +16,8 @@ from optwb.landing.values import Quantity, as_list, whole
 from optwb.studies.batch.own_laws import fingerprints
 from optwb.studies.batch.study import Folder, Study, require_size
 from optwb.studies.batch.workers import Workers
-from optwb.studies.reach_rays import OPTIMUM, Fan, Rays, fan_out
-from optwb.studies.reach_sites import Sites, sunk_to
+from optwb.studies.reach.rays import OPTIMUM, Fan, Rays, fan_out
+from optwb.studies.reach.sites import Sites, sunk_to
 
 MAX_ALTITUDES = 24
 _NOMINAL_LAW = "zem-zev"

@@ -5,8 +5,8 @@ from typing import Any
 
 from optwb.errors import InputError
 from optwb.landing.problem import Problem
-from optwb.studies.sweep_grid import unit_of
-from optwb.views.display_parts import Block, Sheet, text
+from optwb.studies.sweep.grid import unit_of
+from optwb.views.display.parts import Block, Sheet, text
 
 _MAIN = ("body", "vehicle", "start", "target", "limits")
 _POWERS = (("^2", "²"), ("^3", "³"))

@@ -6,8 +6,8 @@ from typing import Any
 
 from optwb.landing.wording import printable
 from optwb.solvers.solution import Solution
-from optwb.views.explorer_picture import FIRST, OPTIMUM
-from optwb.views.explorer_work import Answer
+from optwb.views.explorer.picture import FIRST, OPTIMUM
+from optwb.views.explorer.work import Answer
 from optwb.views.style import VERMILION
 
 # The delay keeps quick steps from flickering.

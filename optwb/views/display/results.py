@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from optwb.landing.profile import Profile
-from optwb.views.display_parts import Block, Mark, Sheet, listing, mark, notes, tabulate, text
+from optwb.views.display.parts import Block, Mark, Sheet, listing, mark, notes, tabulate, text
 
 if TYPE_CHECKING:
     from optwb.flight.result import Flight

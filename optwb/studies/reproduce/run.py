@@ -21,8 +21,8 @@ from optwb.solvers.methods import method_options, solve
 from optwb.studies.batch.workers import Row, Workers
 from optwb.studies.montecarlo import montecarlo
 from optwb.studies.optimum import yardstick
-from optwb.studies.reproduce_quantities import OF_THE_RUN, measure, unit_of
-from optwb.studies.reproduce_tables import PublishedRow, PublishedTable
+from optwb.studies.reproduce.quantities import OF_THE_RUN, measure, unit_of
+from optwb.studies.reproduce.tables import PublishedRow, PublishedTable
 
 DT_STEPS = "dt-steps"
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from optwb.views.display_parts import Block, Mark, Sheet, mark, notes, share, tabulate, text
-from optwb.views.display_problem import unit
+from optwb.views.display.parts import Block, Mark, Sheet, mark, notes, share, tabulate, text
+from optwb.views.display.problem import unit
 
 if TYPE_CHECKING:
     from optwb.studies.batch.study import Study

@@ -1,0 +1,5 @@
+"""Reach maps. The manual is docs/reach.md."""
+
+from optwb.studies.reach.study import Reach, reach
+
+__all__ = ["Reach", "reach"]

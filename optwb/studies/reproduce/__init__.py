@@ -1,0 +1,1 @@
+"""The papers' tables beside our results. The manual is docs/published.md."""

@@ -1,0 +1,5 @@
+"""Trade sweeps. The manual is docs/sweeps.md."""
+
+from optwb.studies.sweep.study import SOLVED, Sweep, sweep
+
+__all__ = ["SOLVED", "Sweep", "sweep"]

@@ -1,0 +1,5 @@
+"""The notebook explorer. The manual is docs/explorer.md."""
+
+from optwb.views.explorer.widget import Explorer, explore
+
+__all__ = ["Explorer", "explore"]
