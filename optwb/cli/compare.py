@@ -14,7 +14,7 @@ from optwb.cli.options import (
     SetOption,
     load_problem,
 )
-from optwb.cli.output import Report, Section
+from optwb.cli.output import Report, Section, with_files
 from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
@@ -83,9 +83,8 @@ def compare_command(
         sections += _describe_losses([row for row in summary["laws"] if row["cost_to_go"]])
     if out is not None:
         files = [str(path) for path in save_comparison(comparison, curves, out)]
-    if files := files + write_report(comparison, page, _loss_picture(curves) if page and curves else None):
-        sections.append(Section("Files", [(file,) for file in files]))
-    return Report({**summary, "files": files}, sections)
+    files += write_report(comparison, page, _loss_picture(curves) if page and curves else None)
+    return with_files(summary, sections, files)
 
 
 def _loss_picture(curves: dict[str, Any]) -> dict[str, Any]:

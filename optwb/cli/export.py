@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from optwb.cli.options import JsonOption, OutOption
-from optwb.cli.output import Report, Section
+from optwb.cli.output import Report, Section, with_files
 
 
 def export_command(
@@ -37,11 +37,5 @@ def export_command(
     files, source = [str(path) for path in export.write(out or ".")], export.source
     document = {"problem": source.problem.name, "status": source.status, **export.facts}
     rows = [("Status", source.verdict), ("Rows", str(export.facts["rows"]))]
-    return Report(
-        {**document, "notes": export.notes, "files": files},
-        [
-            Section(source.problem.name, rows),
-            Section("Notes", [(note,) for note in export.notes]),
-            Section("Files", [(file,) for file in files]),
-        ],
-    )
+    sections = [Section(source.problem.name, rows), Section("Notes", [(note,) for note in export.notes])]
+    return with_files({**document, "notes": export.notes}, sections, files)

@@ -7,14 +7,18 @@ import typer
 from optwb.cli.options import (
     DofOption,
     JsonOption,
+    NoPlotOption,
     OutOption,
     ProblemArgument,
     SeedOption,
     SetOption,
+    StepOption,
     assignments,
     load_problem,
+    number_or_text,
+    row_spacing,
 )
-from optwb.cli.output import Report, Section, note
+from optwb.cli.output import Report, Section, note, with_files
 from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
@@ -39,19 +43,15 @@ def fly_command(
     overrides: SetOption = None,
     out: OutOption = None,
     page: ReportOption = None,
-    step: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
-    ] = None,
-    no_plot: Annotated[bool, typer.Option("--no-plot", help="Do not write trajectory.png.")] = False,
+    step: StepOption = None,
+    no_plot: NoPlotOption = False,
     as_json: JsonOption = False,
 ) -> Report:
     """Fly a guidance law in closed loop.
 
     With --out, write trajectory.csv and trajectory.png; with --dof 6, also attitude.csv and attitude.png.
     """
-    if step is not None and out is None:
-        raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
-    seconds = 1.0 if step is None else step
+    seconds = row_spacing(step, out)
     options = assignments("--option", option)
     for name in options.keys() & {"problem", "law", "seed", "time_to_go", "dof"}:
         raise InputError(f"--option: {name} is not an option of a law")
@@ -77,7 +77,8 @@ def fly_command(
             check_request(out, step=seconds, plot=not no_plot)
         progress.report(f"Flying {law}")
         if run is None:
-            flight = fly(problem, law, time_to_go=_timing(time_to_go), seed=seed or 0, dof=dof, **options)
+            timing = None if time_to_go is None else number_or_text(time_to_go)
+            flight = fly(problem, law, time_to_go=timing, seed=seed or 0, dof=dof, **options)
         else:
             from optwb.studies.montecarlo import replay
 
@@ -92,9 +93,8 @@ def fly_command(
         for path in (out / name for name in (REFERENCE, PICTURE, ATTITUDE_CSV, ATTITUDE_PICTURE)):
             if str(path) not in files and path.exists():
                 note(f"{path} is from an earlier run")
-    if files := files + write_report(flight, page):
-        sections.append(Section("Files", [(file,) for file in files]))
-    return Report({**summary, "files": files}, sections)
+    files += write_report(flight, page)
+    return with_files(summary, sections, files)
 
 
 def broken_limits(row: dict[str, Any]) -> str:
@@ -107,13 +107,6 @@ def broken_limits(row: dict[str, Any]) -> str:
 def call_time(row: dict[str, Any]) -> str:
     """The time of one guidance call, in microseconds."""
     return "-" if row["call_seconds"] is None else f"{1e6 * row['call_seconds']:.2f} us"
-
-
-def _timing(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def _describe(row: dict[str, Any], objective: str | None) -> Section:

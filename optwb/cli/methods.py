@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 import typer
 
 from optwb.cli.options import JsonOption, OutOption, ProblemArgument, SeedOption, SetOption, load_problem
-from optwb.cli.output import Report, Section
+from optwb.cli.output import Report, Section, with_files
 from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError, NotConvergedError
@@ -68,11 +68,8 @@ def methods_command(
     sections, files = _describe(summary), []
     if out is not None:
         files = [str(path) for path in write_files(out, {TABLE: write_table, PICTURE: write_picture})]
-    if files := files + write_report(comparison, page):
-        sections.append(Section("Files", [(file,) for file in files]))
-    return Report(
-        {"status": comparison.table["status"][comparison.best], **summary, "files": files}, sections
-    )
+    files += write_report(comparison, page)
+    return with_files({"status": comparison.table["status"][comparison.best], **summary}, sections, files)
 
 
 def _require_an_arrival(comparison: "MethodComparison") -> None:

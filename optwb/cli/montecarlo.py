@@ -7,6 +7,7 @@ import typer
 from optwb.cli.options import (
     DofOption,
     JsonOption,
+    NoPlotOption,
     OutOption,
     ProblemArgument,
     SeedOption,
@@ -15,7 +16,7 @@ from optwb.cli.options import (
 )
 from optwb.cli.output import Report, Section
 from optwb.cli.report import ReportOption
-from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
+from optwb.cli.study import SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 
 _LINES = {

@@ -25,6 +25,7 @@ DofOption = Annotated[
     int, typer.Option("--dof", metavar="N", help="Degrees of freedom: 3, or 6 with a rigid body.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+NoPlotOption = Annotated[bool, typer.Option("--no-plot", help="Do not write pictures in the --out folder.")]
 OutOption = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", parser=_folder, help="Write the results in this folder."),
@@ -36,6 +37,17 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in vehicle.mass=900. Repeatable."),
 ]
+StepOption = Annotated[
+    float | None,
+    typer.Option("--step", metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out."),
+]
+
+
+def row_spacing(step: float | None, out: Path | None) -> float:
+    """The seconds between the rows of trajectory.csv. Refuses a --step that would have no effect."""
+    if step is not None and out is None:
+        raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
+    return 1.0 if step is None else step
 
 
 def load_problem(name_or_path: str, overrides: list[str] | None) -> "Problem":
@@ -56,6 +68,14 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, Any]:
             raise InputError(f"{option} gives {shown(name)} twice")
         values[name.lower()] = _value(value)
     return values
+
+
+def number_or_text(text: str) -> float | str:
+    """A bare number, or else the text: a name, or a value with a unit."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _value(text: str) -> Any:

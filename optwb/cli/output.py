@@ -30,6 +30,12 @@ class Report:
     exit_status: int = 0
 
 
+def with_files(document: Mapping[str, Any], sections: Sequence[Section], files: Sequence[str]) -> Report:
+    """A report that ends with the files written, if there are any."""
+    listed = [Section("Files", [(file,) for file in files])] if files else []
+    return Report({**document, "files": files}, [*sections, *listed])
+
+
 class Output:
     """The standard output of one run of the command."""
 

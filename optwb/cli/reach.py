@@ -7,15 +7,17 @@ import typer
 from optwb.cli.options import (
     DofOption,
     JsonOption,
+    NoPlotOption,
     OutOption,
     ProblemArgument,
     SeedOption,
     SetOption,
     load_problem,
+    number_or_text,
 )
 from optwb.cli.output import Report, Section
 from optwb.cli.report import ReportOption
-from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
+from optwb.cli.study import SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 
 
@@ -59,8 +61,8 @@ def reach_command(
         study = reach(
             problem,
             law or None,
-            altitudes=[_length(text) for text in altitude] if altitude else None,
-            extent=None if extent is None else _length(extent),
+            altitudes=[number_or_text(text) for text in altitude] if altitude else None,
+            extent=None if extent is None else number_or_text(extent),
             points=points,
             rays=rays,
             seed=seed or 0,
@@ -70,14 +72,6 @@ def reach_command(
             out=out,
         )
     return study_report(study, _describe(study.summary()), out, page, plot=not no_plot)
-
-
-def _length(text: str) -> float | str:
-    """A bare number of metres, or text with a unit."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _describe(summary: dict[str, Any]) -> list[Section]:

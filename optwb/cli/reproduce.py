@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from optwb.cli.options import JsonOption, OutOption
-from optwb.cli.output import Report, Section
+from optwb.cli.output import Report, Section, with_files
 from optwb.cli.study import WorkersOption
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
@@ -56,8 +56,7 @@ def reproduce_command(
     sections, files = [section for table in found.tables for section in _describe(table)], []
     if out is not None:
         files = [str(path) for path in write_files(out, {TABLE: partial(write_table, found.table)})]
-        sections.append(Section("Files", [(file,) for file in files]))
-    return Report({"tables": list(found.tables), "files": files}, sections)
+    return with_files({"tables": list(found.tables)}, sections, files)
 
 
 def _describe(table: dict[str, Any]) -> list[Section]:

@@ -6,14 +6,17 @@ import typer
 
 from optwb.cli.options import (
     JsonOption,
+    NoPlotOption,
     OutOption,
     ProblemArgument,
     SeedOption,
     SetOption,
+    StepOption,
     assignments,
     load_problem,
+    row_spacing,
 )
-from optwb.cli.output import Report, Section, note
+from optwb.cli.output import Report, Section, note, with_files
 from optwb.cli.report import ReportOption, write_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InputError
@@ -36,19 +39,15 @@ def solve_command(
     overrides: SetOption = None,
     out: OutOption = None,
     page: ReportOption = None,
-    step: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Time between the CSV's rows; 1 s if left out.")
-    ] = None,
-    no_plot: Annotated[bool, typer.Option("--no-plot", help="Do not write trajectory.png.")] = False,
+    step: StepOption = None,
+    no_plot: NoPlotOption = False,
     as_json: JsonOption = False,
 ) -> Report:
     """Solve a landing problem and certify the answer.
 
     With --out, write reference.json, trajectory.csv and trajectory.png.
     """
-    if step is not None and out is None:
-        raise InputError("--step spaces the rows of trajectory.csv, so it needs --out")
-    seconds = 1.0 if step is None else step
+    seconds = row_spacing(step, out)
     options = assignments("--option", option)
     for name in options.keys() & {"problem", "method", "check", "polish"}:
         raise InputError(f"--option: {name} is not an option of a method")
@@ -70,9 +69,8 @@ def solve_command(
         files = [str(path) for path in save(solution, out, step=seconds, plot=not no_plot)]
         if no_plot and (out / PICTURE).exists():
             note(f"{out / PICTURE} is from an earlier run")
-    if files := files + write_report(solution, page):
-        sections.append(Section("Files", [(file,) for file in files]))
-    return Report({**solution.summary(), "files": files}, sections)
+    files += write_report(solution, page)
+    return with_files(solution.summary(), sections, files)
 
 
 def _describe(solution: "Solution") -> list[Section]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from optwb.cli.output import Report, Section
+from optwb.cli.output import Report, Section, with_files
 from optwb.cli.report import write_report
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ WorkersOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
-NoPlotOption = Annotated[bool, typer.Option("--no-plot", help="Do not write the picture.")]
 
 
 def study_report(
@@ -38,6 +37,4 @@ def study_report(
 
             writers[f"{study.kind}.png"] = partial(write_png, study.plot())
         files = [str(path) for path in (out / HEADER, out / JOURNAL, *write_files(out, writers))]
-    if files := files + write_report(study, page):
-        sections = [*sections, Section("Files", [(file,) for file in files])]
-    return Report({**study.summary(), "files": files}, sections)
+    return with_files(study.summary(), sections, files + write_report(study, page))

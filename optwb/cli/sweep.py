@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from optwb.cli.options import JsonOption, OutOption, SetOption, assignments, load_problem
+from optwb.cli.options import JsonOption, NoPlotOption, OutOption, SetOption, assignments, load_problem
 from optwb.cli.output import Report, Section
 from optwb.cli.report import ReportOption
-from optwb.cli.study import NoPlotOption, SchedulerOption, WorkersOption, study_report
+from optwb.cli.study import SchedulerOption, WorkersOption, study_report
 from optwb.cli.waiting import waiting
 from optwb.errors import InfeasibleError, InputError, NotConvergedError
 from optwb.landing.wording import shown

@@ -10,9 +10,10 @@ import pandas as pd
 
 from optwb import progress
 from optwb.errors import InputError, NotConvergedError, OptwbError
+from optwb.flight.fly import require_seed
 from optwb.landing.model import Model
 from optwb.landing.plottable import Plottable
-from optwb.landing.problem import Problem
+from optwb.landing.problem import Problem, require_problem
 from optwb.solvers import obstacles
 from optwb.solvers.methods import METHODS, method_name, method_options, solve
 from optwb.solvers.solution import Solution
@@ -92,12 +93,9 @@ def compare_methods(
     `seed` goes to each random method. `polish` adds a row for each approximate answer after Newton shooting.
     Raises InfeasibleError if the problem has no solution.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"compare_methods takes a Problem, not {type(problem).__name__}; optwb.load reads one"
-        )
-    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    require_problem(problem, "compare_methods")
+    require_seed(seed)
+    seed = int(seed)  # a NumPy integer is neither JSON nor a method's option
     asked = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     names = list(dict.fromkeys(map(method_name, asked)))
     if not names:

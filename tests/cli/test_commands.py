@@ -9,15 +9,6 @@ from optwb.solvers import methods
 
 
 @pytest.fixture
-def run_json(capfd):
-    def run(*words):
-        status = main([*map(str, words), "--json"])
-        return status, json.loads(capfd.readouterr().out, parse_constant=pytest.fail)
-
-    return run
-
-
-@pytest.fixture
 def no_solving(monkeypatch):
     monkeypatch.setattr(methods, "solve", lambda *_, **__: pytest.fail("the solver was started"))
 

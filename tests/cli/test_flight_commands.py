@@ -1,19 +1,7 @@
-import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
-
-from optwb.cli.main import main
-
-
-@pytest.fixture
-def run_json(capfd):
-    def run(*words):
-        status = main([*map(str, words), "--json"])
-        return status, json.loads(capfd.readouterr().out, parse_constant=pytest.fail)
-
-    return run
 
 
 @pytest.fixture
