@@ -13,6 +13,7 @@ from optwb.flight.rigid.stepping import ROW_RATE, ROW_WANTED
 from optwb.flight.simulator import Run
 from optwb.landing.frames import angle_between
 from optwb.landing.limits import gate_excesses, state_excesses, turning_excesses
+from optwb.landing.mission_parts import Gate
 from optwb.landing.model import Model
 from optwb.numerics.arrays import Array, length, unit
 
@@ -159,7 +160,8 @@ def _violations(model: Model, rows: Array, site: Array) -> dict[str, float]:
 
 def _mission_excesses(model: Model, rows: Array) -> dict[str, float]:
     """How near the flight came to each gate, at its best moment, and how fast its thrust turned."""
-    if len(rows) < 3 or not (model.problem.phases or model.problem.limits.turning):
+    gates = [phase.gate for phase in model.problem.phases if phase.gate != Gate()]
+    if len(rows) < 3 or not (gates or model.problem.limits.turning):
         return {}
 
     def at(times: Array, first: int = ROW_DIRECTION) -> tuple[Array, Array]:
@@ -167,9 +169,9 @@ def _mission_excesses(model: Model, rows: Array) -> dict[str, float]:
         return columns[:, :7], unit(columns[:, first : first + 3])
 
     end, worst = rows[-1, ROW_TIME], {"gate": 0.0, "gate_tilt": 0.0}
-    passing = at(np.union1d(rows[:, ROW_TIME], np.linspace(0.0, end, 20_000)))
-    for phase in model.problem.phases:
-        excesses = gate_excesses(model, phase.gate, *passing)
+    passing = at(np.union1d(rows[:, ROW_TIME], np.linspace(0.0, end, 20_000 if gates else 0)))
+    for gate in gates:
+        excesses = gate_excesses(model, gate, *passing)
         tilt = excesses.pop("tilt_deg", np.zeros(len(passing[0])))
         state = np.max([0.0 * tilt, *excesses.values()], axis=0)
         worst["gate"] = max(worst["gate"], float(state.min()))

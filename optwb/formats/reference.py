@@ -7,7 +7,7 @@ import os
 import platform
 from importlib import metadata
 from pathlib import Path
-from typing import Any, BinaryIO, NoReturn
+from typing import Any, BinaryIO
 
 import numpy as np
 from pydantic import ValidationError
@@ -15,10 +15,10 @@ from pydantic import ValidationError
 from optwb.errors import InputError
 from optwb.formats.reference_schema import CURVE_COLUMNS, FORMAT, VERSION, Document
 from optwb.landing.catalogue import library
+from optwb.landing.nested import read_json
 from optwb.landing.problem import Problem
-from optwb.landing.text_file import read_text
 from optwb.landing.trajectory import Trajectory
-from optwb.landing.wording import shown
+from optwb.landing.wording import printable, shown
 from optwb.numerics.piecewise import Piecewise
 from optwb.solvers.certificate.verdict import Certificate
 from optwb.solvers.solution import Solution
@@ -88,18 +88,14 @@ def read_reference(path: str | os.PathLike[str]) -> tuple[Solution, Document]:
         return _solution(document), document
     except ValidationError as error:
         first = error.errors()[0]
-        reason = f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}"
+        reason = f"{printable('.'.join(map(str, first['loc']))[:200])}: {first['msg'].removeprefix('Value error, ')}"
     except InputError as error:
         reason = f"problem: {error}"
     raise InputError(f"{file} is damaged: {reason}")
 
 
 def _parse(file: Path) -> dict[str, Any]:
-    text = read_text(file, MAX_BYTES)
-    try:
-        data = json.loads(text, parse_constant=_refuse_constant)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is damaged, or is not JSON: {error}") from None
+    data = read_json(file, MAX_BYTES)
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f'{file} is not a reference: it lacks "format": "{FORMAT}"')
     version = data.get("version")
@@ -111,10 +107,6 @@ def _parse(file: Path) -> dict[str, Any]:
             f"{VERSION}; install a newer optwb"
         )
     return data
-
-
-def _refuse_constant(name: str) -> NoReturn:
-    raise ValueError(f"{name} is not a finite number")
 
 
 def _solution(document: Document) -> Solution:

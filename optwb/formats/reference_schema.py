@@ -4,9 +4,10 @@ Other keys are skipped, so a key can be added within a version.
 """
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
-from pydantic import BaseModel, Field, Strict, model_validator
+import numpy as np
+from pydantic import BaseModel, FailFast, Field, Strict, model_validator
 
 from optwb.formats.trajectory_csv import COSTATE_COLUMNS, STATE_COLUMNS
 from optwb.landing.problem import Problem
@@ -17,7 +18,10 @@ VERSION = 1
 _PLAIN_COLUMNS = (*STATE_COLUMNS, "thrust_n", "direction_x", "direction_y", "direction_z")
 CURVE_COLUMNS = (*_PLAIN_COLUMNS, *COSTATE_COLUMNS, "hamiltonian", "switching")
 
-_MAX_POINTS = 1000  # in one piece; evaluating it inverts a matrix of this size
+_MAX_POINTS = 64  # in one piece; the cost of flying it again grows with their square
+_LARGEST, _SHORTEST = 1e50, 1e-50  # of any value and any piece, so that products and quotients stay finite
+_Item = TypeVar("_Item")
+_List: TypeAlias = Annotated[list[_Item], FailFast()]  # a report of each bad item would fill the memory
 _Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 
 
@@ -33,11 +37,11 @@ class _Check(BaseModel):
 class _Certificate(BaseModel):
     """What the writer measured by flying the thrust again."""
 
-    feasibility: list[_Check]
-    optimality: list[_Check]
+    feasibility: _List[_Check]
+    optimality: _List[_Check]
     basis: str
     objective_value: _Number | None
-    active_limits: list[str]
+    active_limits: _List[str]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,22 +58,22 @@ class _Trajectory(BaseModel):
     are inner breaks.
     """
 
-    switch_times: list[_Number]
-    phase_times: list[_Number] = []
+    switch_times: _List[_Number]
+    phase_times: _List[_Number] = []
     thrust_range: tuple[_Number, _Number | None]
     interpolation: Literal["chebyshev-lobatto"]
-    columns: tuple[str, ...]
-    breaks: Annotated[list[_Number], Field(min_length=2)]
-    values: list[Annotated[list[list[_Number]], Field(min_length=2, max_length=_MAX_POINTS)]]
+    columns: _List[str]
+    breaks: Annotated[_List[_Number], Field(min_length=2)]
+    values: _List[Annotated[_List[_List[_Number]], Field(min_length=2, max_length=_MAX_POINTS)]]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         least, most = self.thrust_range
         if least < 0.0 or (most is not None and most < least):
             raise ValueError("thrust_range must be [least, most], from 0 up")
-        if self.columns not in (_PLAIN_COLUMNS, CURVE_COLUMNS):
+        if tuple(self.columns) not in (_PLAIN_COLUMNS, CURVE_COLUMNS):
             raise ValueError("columns are not those of this format")
-        if self.breaks[0] != 0.0 or any(a >= b for a, b in pairwise(self.breaks)):
+        if self.breaks[0] != 0.0 or any(b - a < _SHORTEST for a, b in pairwise(self.breaks)):
             raise ValueError("breaks must rise from 0")
         for name, times in (("switch_times", self.switch_times), ("phase_times", self.phase_times)):
             if times != sorted(set(times) & set(self.breaks[1:-1])):
@@ -78,6 +82,8 @@ class _Trajectory(BaseModel):
             raise ValueError("values must hold the same number of rows for each piece between the breaks")
         if any(len(row) != len(self.columns) for piece in self.values for row in piece):
             raise ValueError("each row of values must hold one number for each column")
+        if max(self.breaks[-1], least, float(np.abs(self.values).max())) > _LARGEST:
+            raise ValueError(f"its numbers must be below {_LARGEST:g} in size")
         return self
 
 
@@ -109,7 +115,7 @@ class Document(BaseModel):
     problem: dict[str, Any]
     constants: _Constants
     method: str
-    route: list[str] = Field(description="The steps that led to the answer.")
+    route: _List[str] = Field(description="The steps that led to the answer.")
     settings: dict[str, Any] = Field(description="The method's options.")
     solve_seconds: _Number
     software: dict[str, str] = Field(description="Versions, by package.")

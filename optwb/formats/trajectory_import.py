@@ -64,6 +64,10 @@ def read_track(source: Any, columns: Mapping[str, str] | None = None) -> tuple[T
 
     for quantity, values in raw.items():
         refuse(~(np.abs(values) < _LARGEST), quantity, f"it must be a number below {_LARGEST:g} in size")
+        if not 1.0 / _LARGEST < found[quantity].factor < _LARGEST:
+            raise InputError(
+                f"{name}: the unit of {shown(found[quantity].reading)} is too large or too small"
+            )
     si = {quantity: values * found[quantity].factor for quantity, values in raw.items()}
     time = si["time"] - si["time"][0]
     refuse(np.diff(time, prepend=0.0) < 0.0, "time", "it goes back, so give one flight in order of time")
@@ -119,6 +123,6 @@ def _from_table(table: Any, mapping: Mapping[str, str]) -> tuple[dict[str, Colum
             ):
                 raise ValueError
             arrays.append(values.astype(float))
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"the table: {shown(key)} must hold one plain number for each row") from None
     return found, np.column_stack(arrays), np.arange(1.0, len(arrays[0]) + 1)

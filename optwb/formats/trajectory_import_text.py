@@ -6,6 +6,7 @@ import re
 from array import array
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from optwb.numerics.arrays import Array
 MAX_BYTES, MAX_LINES = 200_000_000, 2_100_000
 _MAX_LINE, _MAX_PREAMBLE, _MAX_HEADER_TEXT = 20_000, 500, 100_000
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+_NUMBERS = re.compile(f"(?:{_NUMBER.pattern}\n)*+")
 _PLAIN = str.maketrans({",": ".", "d": "e", "D": "e"})
 _COMMENTS = ("#", "%", "//", "```")
 
@@ -34,6 +36,7 @@ def read_table(path: Path, mapping: Mapping[str, str]) -> tuple[dict[str, Column
         units = first.pop()[1] + [""] * len(headers)
     columns = find_columns(headers, units, mapping, f"{path}: line {head[at][0]}")
     places = [column.place for column in columns.values()]
+    pick, last = itemgetter(*places), max(places)
     values, numbers, width = array("d"), array("d"), 0
     marks: dict[str, str] = {}  # where each decimal mark was first seen
     for number, cells in chain(first, rows):
@@ -41,22 +44,22 @@ def read_table(path: Path, mapping: Mapping[str, str]) -> tuple[dict[str, Column
             continue
         width = width or len(cells)
         short = len(cells) < (len(headers) if separator == " " else min(width, len(headers)))
-        if short or len(cells) <= max(places) or any(cells[len(headers) :]):
+        if short or len(cells) <= last or any(cells[len(headers) :]):
             raise InputError(
                 f"{path}: line {number} has {len(cells)} values under {len(headers)} headers; complete or "
                 "remove the line, and with decimal commas separate the values by semicolons"
             )
-        for place in places:
-            cell = cells[place]
-            mark = "," if "," in cell else "." if "." in cell else ""
-            if not _NUMBER.fullmatch(cell):
-                raise InputError(
-                    f"{path}: line {number}: {shown(headers[place])} is {shown(cell)}; write a plain number, "
-                    "with no unit or thousands separator"
-                )
-            if mark and mark not in marks:
-                marks[mark] = f"{shown(cell)} on line {number}"
-            values.append(float(cell.translate(_PLAIN)))
+        used = "\n".join(pick(cells)) + "\n"  # a whole row at a time, for speed
+        if not _NUMBERS.fullmatch(used):
+            place = next(place for place in places if not _NUMBER.fullmatch(cells[place]))
+            raise InputError(
+                f"{path}: line {number}: {shown(headers[place])} is {shown(cells[place])}; write a plain "
+                "number, with no unit or thousands separator"
+            )
+        for mark in ".,":
+            if mark not in marks and mark in used:
+                marks[mark] = f"{shown(next(cell for cell in used.split() if mark in cell))} on line {number}"
+        values.extend(map(float, used.translate(_PLAIN).split()))
         if len(marks) > 1:
             raise InputError(f"{path}: {' and '.join(marks.values())} differ in their decimal mark; use one")
         numbers.append(number)
@@ -78,6 +81,8 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' not in line:
+        return list(map(str.strip, line.split(separator)))
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=False))
     return [cell.strip() for cell in cells]
 
@@ -87,13 +92,15 @@ def _rows(lines: Iterator[tuple[int, str]], separator: str, path: Path) -> Itera
         if line.lstrip().startswith(_COMMENTS) and not line.lstrip()[1:2].isupper():
             continue  # but not a spreadsheet's #N/A
         # A quoted note may run over several lines.
-        while separator != " " and line.count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', line):
-            more = next(lines, None)
-            if more is None or len(line) > _MAX_LINE:
+        if separator != " " and line.count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', line):
+            for _, more in lines:
+                line += " " + more
+                if more.count('"') % 2 or len(line) > _MAX_LINE:
+                    break
+            if len(line) > _MAX_LINE or line.count('"') % 2:
                 raise InputError(f"{path}: line {number} opens a quotation mark that is not closed")
-            line += " " + more[1]
         cells = _cells(line, separator)
-        if any(cells) and not all(re.fullmatch(r"[-=:]*", cell) for cell in cells):
+        if "".join(cells).strip("-=:"):  # not a blank row, nor a rule
             yield number, cells
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator as Read
 from pydantic import Field, model_validator
 
+from optwb.landing.nested import check_nested
 from optwb.landing.parts import Range, Vector
 from optwb.landing.table import Table, lower_keys, refuse
 from optwb.landing.values import Quantity, flag, word
@@ -72,6 +73,7 @@ def _ignition(value: Any) -> float | str:
 def _options(value: Any) -> dict[str, dict[str, Any]]:
     if not isinstance(value, dict) or not all(isinstance(table, dict) for table in value.values()):
         raise ValueError("must hold a table for each law, headed like [guidance.options.sliding]")
+    check_nested(value)
     return {law: lower_keys(table) for law, table in lower_keys(value).items()}
 
 
@@ -91,8 +93,8 @@ class Guidance(Table):
     ignition: Annotated[float | str | None, Read(_ignition)] = None  # adaptive if the first phase coasts
     max_time: _Seconds = None
     nominal: Nominal = Nominal()
-    waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=100)] = ()
-    retargets: Annotated[tuple[Retarget, ...], Field(max_length=100)] = ()
+    waypoints: Annotated[tuple[Waypoint, ...], Field(max_length=100, fail_fast=True)] = ()
+    retargets: Annotated[tuple[Retarget, ...], Field(max_length=100, fail_fast=True)] = ()
     options: Annotated[dict[str, dict[str, Any]], Read(_options)] = Field(default_factory=dict)  # by law
 
     def __hash__(self) -> int:

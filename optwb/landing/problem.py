@@ -43,7 +43,7 @@ class Problem(Table):
     start: Start
     target: Target = Target()
     limits: Limits = Limits()
-    phases: Annotated[tuple[Phase, ...], Field(max_length=12)] = ()
+    phases: Annotated[tuple[Phase, ...], Field(max_length=12, fail_fast=True)] = ()
     aerodynamics: Aerodynamics | None = None
     atmosphere: Atmosphere | None = None
     guidance: Guidance = Guidance()

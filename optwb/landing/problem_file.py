@@ -9,6 +9,7 @@ from typing import Any
 
 from optwb.errors import InputError
 from optwb.landing.catalogue import catalogue
+from optwb.landing.nested import check_nested
 from optwb.landing.problem import Problem
 from optwb.landing.table import lower_keys, with_changes
 from optwb.landing.text_file import read_text
@@ -50,13 +51,18 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     if _DEEP_KEY.search(text):
         raise InputError(f"{source} is nested too deeply")
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {str(error)[:200]}{_culprit(text, error)}") from None
     except RecursionError:
         raise InputError(f"{source} is nested too deeply") from None
     except ValueError:  # Python refuses to read an integer of thousands of digits
         raise InputError(f"{source} holds a number with too many digits") from None
+    try:
+        check_nested(data, finite=False)  # inf may mean no limit, and each key's own reader says if not
+    except ValueError as error:
+        raise InputError(f"{source} cannot be read: {error}") from None
+    return data
 
 
 def _culprit(text: str, error: tomllib.TOMLDecodeError) -> str:

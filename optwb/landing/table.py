@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from optwb.errors import InputError
-from optwb.landing.wording import nearest, shown
+from optwb.landing.wording import nearest, printable, shown
 
 
 class Table(BaseModel):
@@ -43,7 +43,7 @@ def lower_keys(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in table.items():
         name = str(key).strip().lower()
         if name in lowered:
-            refuse(prefix + name, "is given twice, in different letter case")
+            refuse(printable((prefix + name)[:200]), "is given twice, in different letter case")
         lowered[name] = value
     return lowered
 
@@ -75,6 +75,8 @@ def _describe(prefix: str, detail: Mapping[str, Any]) -> str:
         return f"{key}: {detail['ctx']['error']}"
     if detail["type"] == "tuple_type":
         return f"{key}: must be a list of tables, each headed [[{key}]]"
+    if detail["type"] == "too_long":
+        return f"{key}: may be given at most {detail['ctx']['max_length']} times"
     if detail["type"] == "model_type":
         return f"{key}: must be a table, headed [{key}], not {shown(detail['input'])}"
     return f"{key}: {detail['msg']}"

@@ -54,7 +54,10 @@ def _decode(data: bytes, path: Path) -> str:
             "save the file as UTF-8"
         ) from None
     # Ctrl-Z is the end-of-file mark that some Windows tools still append.
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r\r\n" in text:  # line ends converted twice; looking behind keeps a long run of them linear
+        text = re.sub(r"(?<!\r)\r++\n", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(data: bytes) -> str:

@@ -58,6 +58,8 @@ def pint_factor(written: str, unit: str) -> float:
         return float(quantity.to(unit).magnitude)
     except pint.UndefinedUnitError:
         raise ValueError(f"unknown unit {shown(written)}; letter case matters, as in km, kg and kN") from None
+    except ArithmeticError:
+        raise ValueError(f"the unit {shown(written)} is too large or too small") from None
     except pint.PintError:
         hint = "; pounds of force are lbf" if unit == "N" and written.startswith(("lb", "pound")) else ""
         raise ValueError(

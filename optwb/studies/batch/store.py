@@ -5,23 +5,34 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import filelock
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, TypeAdapter, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    FailFast,
+    FiniteFloat,
+    NonNegativeInt,
+    PositiveInt,
+    TypeAdapter,
+    ValidationError,
+)
 
 from optwb.atomic import check_writable, write_files
 from optwb.errors import InputError
+from optwb.landing.nested import read_json
 from optwb.landing.problem import Problem
-from optwb.landing.text_file import read_text
 from optwb.studies.batch.workers import Finished, Row
 from optwb.version import __version__
 
 HEADER, JOURNAL, VERSION = "study.json", "rows.jsonl", 1
+MAX_ROWS = 200_000
 
+_MAX_COLUMNS = 200
 _MAX_HEADER, _MAX_LINE = 20_000_000, 1_000_000  # bytes
 _LINE: TypeAdapter[tuple[int, list[Row]]] = TypeAdapter(
-    tuple[NonNegativeInt, list[dict[str, bool | int | float | str | None]]]
+    tuple[NonNegativeInt, Annotated[list[dict[str, bool | int | FiniteFloat | str | None]], FailFast()]]
 )
 
 
@@ -31,7 +42,7 @@ class Header(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
     format: Literal["optwb-study"] = "optwb-study"
-    version: int = VERSION
+    version: PositiveInt = VERSION
     kind: str
     optwb: str = __version__
     problem: dict[str, Any]
@@ -42,33 +53,38 @@ class Header(BaseModel):
 def read_header(folder: Path) -> Header:
     """Raises InputError for a missing or damaged file, or a newer version."""
     path = folder / HEADER
+    data = read_json(path, _MAX_HEADER)
+    if isinstance(data, dict) and isinstance(data.get("version"), int) and data["version"] > VERSION:
+        raise InputError(f"{path} has version {data['version']}; upgrade optwb, which reads {VERSION}")
     try:
-        data = json.loads(read_text(path, _MAX_HEADER))
-        if isinstance(data, dict) and isinstance(data.get("version"), int) and data["version"] > VERSION:
-            raise InputError(f"{path} has version {data['version']}; upgrade optwb, which reads {VERSION}")
         return Header.model_validate(data)
     except ValidationError as error:
         detail = error.errors()[0]
         raise InputError(f"{path} is damaged: {'.'.join(map(str, detail['loc']))}: {detail['msg']}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON: {error}") from None
 
 
 def read_journal(folder: Path) -> tuple[dict[int, list[Row]], int]:
     """The rows by item, and the bytes that hold them. A last line that a kill cut short is left out."""
     path, done, size = folder / JOURNAL, {}, 0
+    count, columns = 0, set[str]()
     try:
         with path.open("rb") as file:
             for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE), b""), 1):
                 try:
                     if line.strip():
                         item, rows = _LINE.validate_json(line.removeprefix(b"\xef\xbb\xbf"))
+                        count += len(rows) or 1
                         done[item] = rows
+                        columns.update(*rows)
                 except ValidationError:
                     if line.endswith(b"\n") or file.read(1):
                         raise InputError(f"{path} is damaged at line {number}") from None
                 else:
                     size += len(line)
+                if count > MAX_ROWS or len(columns) > _MAX_COLUMNS:
+                    raise InputError(
+                        f"{path} is damaged: it has more than {MAX_ROWS:,} rows or {_MAX_COLUMNS} columns"
+                    )
     except FileNotFoundError:
         pass
     except OSError as error:

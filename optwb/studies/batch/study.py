@@ -1,5 +1,6 @@
 """What every study has in common, and how one is run and read back."""
 
+import json
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
@@ -8,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from optwb import progress
@@ -15,12 +17,11 @@ from optwb.errors import InputError
 from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem
 from optwb.landing.wording import shown
-from optwb.studies.batch.store import HEADER, Header, journal, read_header, read_journal
+from optwb.studies.batch.store import HEADER, MAX_ROWS, Header, journal, read_header, read_journal
 from optwb.studies.batch.workers import Row, Work, Workers
 
 Folder: TypeAlias = str | os.PathLike[str] | None
 
-MAX_ROWS = 200_000
 _KINDS = {"montecarlo": "MonteCarlo", "sweep": "Sweep", "reach": "Reach"}  # classes, by their modules
 
 
@@ -97,12 +98,22 @@ def load_study(folder: str | os.PathLike[str]) -> Any:
     if header.kind not in _KINDS:
         raise InputError(f"{path / HEADER}: unknown kind of study, {shown(header.kind)}")
     kind = getattr(import_module(f"optwb.studies.{header.kind}"), _KINDS[header.kind])
-    problem, done = Problem.from_dict(header.problem), read_journal(path)[0]
     try:
-        study = kind._from_rows(problem, header.settings, done, header.items)
-        study.summary()
+        problem = Problem.from_dict(header.problem)
+    except InputError as error:
+        raise InputError(f"{path / HEADER} is damaged: problem: {error}") from None
+    done = read_journal(path)[0]
+    try:
+        with np.errstate(all="ignore"):
+            study = kind._from_rows(problem, header.settings, done, header.items)
+            if (
+                header.kind == "montecarlo"
+                and not study.table["law"].isin(list(header.settings["laws"])).all()
+            ):
+                raise ValueError(f"a row has a law that {HEADER} does not list")
+            json.dumps(study.summary(), allow_nan=False)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
-        raise InputError(f"the study in {path} is damaged: {type(error).__name__}: {error}") from None
+        raise InputError(f"the study in {path} is damaged: {type(error).__name__}: {error!s:.200}") from None
     return study
 
 
