@@ -88,24 +88,16 @@ def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting:
         _burn_time_scale(model, starts)[:, None]
         * _BURN_FACTORS[(1.6 if brisk or coasting else np.inf) > _BURN_FACTORS]
     )
-    for refining in (False, True):
+    for factors in (_FINE_FACTORS, *[np.array([stretch])] * (stretch != 1.0), None):
         earliest, latest = (np.maximum(limit - coasts[:, None], 1e-3) for limit in model.time_range)
         burns = np.clip(burns, earliest, latest)
-        *_, score = _burns(model, starts, coasts, burns)
-        best, column = np.unravel_index(np.argmin(np.nan_to_num(score, nan=np.inf)), score.shape)
-        angles, coasts, starts = angles[best, None], coasts[best, None], starts[best, None]
-        burns = burns[best, column] * (np.array([[stretch]]) if refining else _FINE_FACTORS[None])
-    burns = np.clip(burns, earliest, latest)
-    states, acceleration, objective, _ = _burns(model, starts, coasts, burns)
-    return Sketch(
-        model,
-        angles[0],
-        float(coasts[0]),
-        float(burns[0, 0]),
-        states[0, 0],
-        acceleration[0, 0],
-        objective.item(),
-    )
+        states, acceleration, objective, score = _burns(model, starts, coasts, burns)
+        best = np.unravel_index(np.argmin(np.where(np.isnan(score), np.inf, score)), score.shape)
+        if factors is not None:
+            angles, coasts, starts = angles[best[0], None], coasts[best[0], None], starts[best[0], None]
+            burns = burns[best] * factors[None]
+    times = float(coasts[0]), float(burns[best])
+    return Sketch(model, angles[0], *times, states[best], acceleration[best], float(objective[best]))
 
 
 def _ignitions(model: Model, coasting: bool) -> tuple[Array, Array, Array]:

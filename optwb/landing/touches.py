@@ -39,9 +39,7 @@ def touchable(model: Model) -> list[str]:
 
 def margin(model: Model, limit: str, position: Array) -> tuple[Array, Array, Array]:
     """The margin in metres at one position or many, its gradient, and its second derivatives."""
-    limits = model.problem.limits
-    levels = (limits.min_altitude or 0.0, math.radians(limits.glide_slope_deg or 0.0))
-    found = _kernel(model.form, limit)(position, np.append(model.numbers, levels))
+    found = margin_kernel(model.form, limit)(position, margin_parameters(model))
     return found[..., 0], found[..., 1:4], found[..., 4:].reshape(*found.shape[:-1], 3, 3)
 
 
@@ -63,8 +61,17 @@ def touches_of(model: Model, trajectory: Trajectory, nearness: float = math.inf)
     return touches
 
 
+def margin_parameters(model: Model) -> Array:
+    """The parameters of `margin_kernel`."""
+    limits = model.problem.limits
+    return np.concatenate(
+        [model.numbers, [limits.min_altitude or 0.0, math.radians(limits.glide_slope_deg or 0.0)]]
+    )
+
+
 @cache
-def _kernel(form: Form, limit: str) -> Kernel:
+def margin_kernel(form: Form, limit: str) -> Kernel:
+    """From a position, what `margin` gives."""
     physics, position, levels = Physics.symbolic(form), ca.SX.sym("position", 3), ca.SX.sym("levels", 2)
     value = physics.altitude(position) - levels[0]
     if limit == "glide_slope":

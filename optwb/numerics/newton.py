@@ -1,6 +1,7 @@
 """Damped Newton's method for a square system whose unknowns are scaled to about one."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,14 @@ class Root(NamedTuple):
     inverse: Array
 
 
+def _pseudo_inverse(matrix: Array) -> Array:
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(matrix)  # several times quicker, and the same unless it is near singular
+        if float(np.vdot(inverse, inverse)) * float(np.vdot(matrix, matrix)) < 1e22:
+            return np.asarray(inverse)
+    return np.asarray(np.linalg.pinv(matrix, rtol=1e-13))
+
+
 def newton(system: System, start: Array, tolerance: float, max_evaluations: int = 40) -> Root:
     """Drive every residual under `tolerance`.
 
@@ -28,9 +37,7 @@ def newton(system: System, start: Array, tolerance: float, max_evaluations: int 
     residuals, jacobian = system(unknowns)
     evaluations = 1
     while np.isfinite(jacobian.sum() + residuals.sum()):
-        left, singular, right = np.linalg.svd(jacobian)
-        kept = singular > 1e-13 * singular[0]
-        inverse = (right[kept].T / singular[kept]) @ left.T[kept]
+        inverse = _pseudo_inverse(jacobian)
         step = -inverse @ residuals
         if np.abs(residuals).max() < tolerance:
             return Root(unknowns, True, inverse)

@@ -25,6 +25,12 @@ def _values_to_coefficients(count: int) -> Array:
     return np.asarray(np.linalg.inv(chebyshev.chebvander(2.0 * lobatto_fractions(count) - 1.0, count - 1)))
 
 
+@cache
+def even_basis(count: int, terms: int) -> Array:
+    """Chebyshev polynomials at `count` even points of a piece, ends included."""
+    return np.asarray(chebyshev.chebvander(np.linspace(-1.0, 1.0, count), terms - 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Piecewise:
     """A vector function of time that is a polynomial between `breaks` and may jump at them.
@@ -56,6 +62,12 @@ class Piecewise:
         """Times that part each piece into `count` equal steps."""
         steps = np.arange(count * (len(self.breaks) - 1) + 1) / count
         return np.asarray(np.interp(steps, np.arange(len(self.breaks)), self.breaks))
+
+    def on_grid(self, count: int, columns: slice | int = slice(None)) -> Array:
+        """Some columns at the times of `grid`; at a break, the later piece's."""
+        series = self.coefficients[..., columns]
+        values = np.tensordot(even_basis(count + 1, series.shape[1]), series, (1, 1)).swapaxes(0, 1)
+        return np.concatenate([values[:, :-1].reshape(-1, *series.shape[2:]), values[-1, -1:]])
 
     def __call__(self, times: float | Array, *, before: bool = False) -> Array:
         """Values at `times`, columns last. At a break, the later piece's unless `before` is set."""

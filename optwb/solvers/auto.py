@@ -9,7 +9,8 @@ from optwb.landing.model import Model
 from optwb.landing.shooting.starts import from_trajectory
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers import shooting
-from optwb.solvers.certificate.certify import certify
+from optwb.solvers.certificate.certify import EXACT
+from optwb.solvers.certificate.feasibility import dry_mass_check
 from optwb.solvers.solution import Solution
 
 _WORK = 1e5  # IPOPT's iterations times nodes for one start, some ten seconds; a mission gets more
@@ -22,7 +23,8 @@ def solve(model: Model, guess: Trajectory | None = None) -> Solution:
         return _solve(model, guess)
     # The dry mass cannot move a least-fuel optimum, and without it a shortfall is found quickly.
     solution = _solve(Model(problem.replace({"vehicle.dry_mass": None})), guess)
-    certificate = replace(solution.certificate, feasibility=certify(model, solution.trajectory).feasibility)
+    tanks = dry_mass_check(model, model.start_mass - solution.objective_value, EXACT)
+    certificate = replace(solution.certificate, feasibility=(*solution.certificate.feasibility, tanks))
     return replace(solution, problem=problem, certificate=certificate)
 
 

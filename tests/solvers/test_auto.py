@@ -113,18 +113,18 @@ def test_an_infeasible_problem_says_what_is_in_the_way(problem, message):
 
 
 def test_a_solvers_failure_is_not_called_infeasibility(monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise NotConvergedError("Restoration_Failed")
 
     monkeypatch.setattr(shooting, "settle", lambda shot: None)
-    monkeypatch.setattr(collocation, "solve", fail)
+    monkeypatch.setattr(collocation.method, "refine", fail)
     with pytest.raises(NotConvergedError, match="Restoration_Failed"):
         optwb.solve(mars(glide_slope_deg=4))
 
 
 def test_shooting_says_that_it_cannot_follow_a_state_limit():
     with pytest.raises(NotConvergedError, match="not follow it"):
-        optwb.solve(DROP.replace({"limits.max_speed": 25}), "shooting")
+        shooting.solve(Model(DROP.replace({"limits.max_speed": 25})))
 
 
 @pytest.mark.parametrize("problem", [mars(), mars(glide_slope_deg=4), lunar(18.1508, objective="time")])

@@ -6,7 +6,7 @@ import numpy as np
 
 from optwb.landing.shooting.equations import NEARLY_EXACT, converge
 from optwb.landing.shooting.shot import SHARP, Shot
-from optwb.landing.trajectory import SWITCHING, Trajectory
+from optwb.landing.trajectory import SWITCHING, THRUST, Trajectory
 from optwb.numerics.arrays import Array
 
 Arcs = list[tuple[float, float]]  # thrust and duration
@@ -75,10 +75,17 @@ def with_arcs(shot: Shot, arcs: Arcs) -> Shot:
     return replace(shot, levels=levels, durations=np.array([span for _, span in joined]), smoothing=0.0)
 
 
-def arcs_by_sign(trajectory: Trajectory) -> Arcs:
-    """Full thrust where the switching function is negative, least thrust elsewhere."""
+def arcs_by_sign(trajectory: Trajectory, *, same_impulse: bool = False) -> Arcs:
+    """Full thrust where the switching function is negative, least thrust elsewhere.
+
+    With `same_impulse`, the function is first raised or lowered until the arcs burn what the trajectory does.
+    """
     times, switching = _switching(trajectory)
     least, most = trajectory.thrust_range
+    if same_impulse:
+        spans, order = np.gradient(times), np.argsort(switching)
+        burning = spans @ (trajectory.curve.on_grid(16, THRUST) - least) / (most - least)
+        switching = switching - np.interp(burning, np.cumsum(spans[order]), switching[order])
     k = np.flatnonzero(np.diff(switching < 0.0))
     zeros = times[k] + (times[k + 1] - times[k]) * switching[k] / (switching[k] - switching[k + 1])
     levels = (most, least) if switching[0] < 0.0 else (least, most)
@@ -90,8 +97,7 @@ def _arcs_of(shot: Shot) -> Arcs:
 
 
 def _switching(trajectory: Trajectory) -> tuple[Array, Array]:
-    times = trajectory.curve.grid(16)
-    return times, trajectory.curve(times)[:, SWITCHING]
+    return trajectory.curve.grid(16), trajectory.curve.on_grid(16, SWITCHING)
 
 
 def _missing_arc(shot: Shot, trajectory: Trajectory) -> Arcs | None:

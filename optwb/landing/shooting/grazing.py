@@ -48,7 +48,7 @@ def lifted(shot: Shot, flight: Trajectory) -> Shot | None:
 def deepest(shot: Shot, flight: Trajectory) -> Touch | None:
     """Where `flight` breaks a limit on position most, if it does."""
     times = flight.curve.grid(24)
-    position, worst = flight.curve(times)[:, POSITION], None
+    position, worst = flight.curve.on_grid(24, POSITION), None
     for limit in touchable(shot.model):
         room = margin(shot.model, limit, position)[0]
         lowest = int(np.argmin(room[1:-1])) + 1
@@ -63,7 +63,7 @@ def touches_along(shot: Shot, flight: Trajectory) -> tuple[Touch, ...]:
     A multiplier is the change of the position's costates round a low point that their rates do not explain.
     """
     times = flight.curve.grid(12)
-    rows = flight.curve(times)
+    rows = flight.curve.on_grid(12)
     points = np.hstack([rows[:, STATE], rows[:, COSTATES]])
     rates = kernels(shot.model.form).rates(points, shot.parameters(0.0))[:, 7:10]
     pushes = np.diff(points[:, 7:10], axis=0) - 0.5 * np.diff(times)[:, None] * (rates[1:] + rates[:-1])

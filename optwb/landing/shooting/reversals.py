@@ -47,7 +47,7 @@ def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
 
 
 def realisations(shot: Shot, flight: Trajectory) -> Iterator[Trajectory]:
-    """The flight of an exact shot with thrust of full length, and then with ever more swings, if it has any."""
+    """The flight of an exact shot with thrust of full length; then with ever more swings, if it has any."""
     stretches = _short_stretches(flight)
     if _shortfalls(flight).max() < _TRIFLE:
         yield flight

@@ -20,7 +20,7 @@ from optwb.numerics.extrapolation import integrate
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
 _SHARP_ENOUGH = 0.05  # to try exact arcs
-_LOOSE = 1e-4
+_LOOSE = 1e-2  # a step of a continuation need only be near enough for the next
 _DT_TIMES, _DT_TERMS = 40, 15
 
 
@@ -132,12 +132,16 @@ def _sharper(shot: Shot, least: float) -> Iterator[Shot]:
 
 def _sharpened(smooth: Shot) -> Iterator[Shot]:
     """Lower the smoothing step by step, and offer the exact arcs that each step suggests."""
+    first = smooth.model.form.objective == "fuel"
     for shot in _sharper(smooth, _LAST_SMOOTHING):
         if shot.smoothing > _SHARP_ENOUGH:
             continue
         if shot.model.form.objective == "energy":
             yield replace(shot, smoothing=0.0)
         elif (flight := shot.fly(1e-8)) is not None:
+            if first:  # a short coast shows in the impulse long before it shows in the sign
+                first = False
+                yield with_arcs(shot, arcs_by_sign(flight, same_impulse=True))
             yield with_arcs(shot, arcs_by_sign(flight))
 
 

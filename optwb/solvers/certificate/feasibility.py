@@ -49,15 +49,19 @@ def feasibility_checks(model: Model, flight: Reflight, tolerances: Tolerances) -
         worst = float(np.max(_tilt_excess(model, flight), initial=0.0))
         checks.append(Check("max_tilt_violation", worst, tolerances.tilt, "deg"))
     if problem.vehicle.dry_mass is not None:
-        checks.append(
-            Check("dry_mass_violation", _peak(model.least_mass - end[None, 6:]), mass_tolerance, "kg")
-        )
+        checks.append(dry_mass_check(model, float(end[6]), tolerances))
     if problem.flight_time is not None:
         time, (shortest, longest) = float(flight.times[-1, -1]), model.time_range
         checks.append(
             Check("flight_time_violation", max(shortest - time, time - longest, 0.0), tolerances.time, "s")
         )
     return tuple(checks)
+
+
+def dry_mass_check(model: Model, flown_mass: float, tolerances: Tolerances) -> Check:
+    """How far the flown final mass is under the dry mass."""
+    lacking = float(np.maximum(model.least_mass - flown_mass, 0.0))
+    return Check("dry_mass_violation", lacking, tolerances.mass * model.problem.vehicle.mass, "kg")
 
 
 def touched_state_limits(model: Model, flight: Reflight, tolerances: Tolerances) -> tuple[str, ...]:

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import casadi as ca
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from optwb.landing.forces import Form, Physics
 from optwb.landing.hamiltonian import best_direction, costate_rates
@@ -16,6 +15,7 @@ from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, STATE, THRUST
 from optwb.numerics import dormand_prince
 from optwb.numerics.arrays import Array, unit
 from optwb.numerics.kernels import Kernel
+from optwb.numerics.piecewise import even_basis
 
 _LEAST_SAMPLES = 400
 _TOUCHING = 0.01  # m from a limit, within which the costates may jump
@@ -42,7 +42,7 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     pieces, count, _ = curve.values.shape
     fractions = np.linspace(0.0, 1.0, max(2 * count + 1, _LEAST_SAMPLES // pieces))
     times = curve.breaks[:-1, None] * (1.0 - fractions) + curve.breaks[1:, None] * fractions
-    stored = chebyshev.chebvander(2.0 * fractions - 1.0, count - 1) @ curve.coefficients
+    stored = even_basis(len(fractions), count) @ curve.coefficients
 
     first = curve.values[0, 0]
     angles = model.nearest_angles(first[STATE])
