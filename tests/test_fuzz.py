@@ -25,6 +25,10 @@ REFERENCE = json.loads(library()["lunar-planar"].read_text())
 HEADER = json.loads((STUDY / "study.json").read_text())
 LINES = [json.loads(line) for line in (STUDY / "rows.jsonl").read_text().splitlines()]
 CSV = "t,x [km],y,z,vx,vy,vz,mass,note\n" + "".join(f"{t},1.5,0,{9 - t},0,0,-1,800,a\n" for t in range(4))
+FLIGHT_KEYS = [
+    *("vehicle.isp", "vehicle.thrust_lag", "guidance.hold", "guidance.nominal.mass", "atmosphere.turbulence"),
+    *("navigation.position_noise", "rigid_body.thrust_offset", "rigid_body.control.proportional"),
+]
 
 NUMBERS = st.sampled_from([0, -1, 7, 1e-300, 1e-12, 1e6, 9e20, -9e20, 1e49, 1e308, 10**400])
 WORDS = st.sampled_from(["", "inf", "nan", "2 km", "9**9**9", "1 m/0", "\ud800", "\x1b[2J", "x" * 5000])
@@ -77,7 +81,10 @@ def works_or_refuses():
     try:
         yield
     except InputError as error:
-        assert 0 < len(str(error).encode()) < 1500
+        message = str(error)
+    else:
+        return
+    assert 0 < len(message.encode()) < 1500
 
 
 def strict(summary):
@@ -130,7 +137,16 @@ def test_csv_with_changed_bytes(file, data):
         assert track.time[0] == 0.0 < track.time[-1] < 1e25
 
 
-@fuzz(80)
+@fuzz(20)
+@given(st.sampled_from(FLIGHT_KEYS), st.sampled_from([1e-12, 1e6, 9e20]), st.sampled_from([3, 6]))
+def test_odd_flight_setting_flies(key, value, dof):
+    quick = {"guidance.max_time": 20, "rigid_body.step": 0.01, "rigid_body.control.period": 0.01}
+    with works_or_refuses():
+        flight = optwb.fly(optwb.load("phoenix", quick | {key: value}), "zem-zev", dof=dof)
+        assert strict(flight.summary())["outcome"] != "landed"  # the time allowed is too short
+
+
+@fuzz(60)
 @given(
     changed(HEADER).map(lambda data: ("study.json", json.dumps(data)))
     | changed(LINES).map(lambda data: ("rows.jsonl", "".join(json.dumps(line) + "\n" for line in data)))
@@ -146,7 +162,7 @@ def reference_with(place, text):
 
 
 def study_rows(file):
-    return study_with(file.with_name("study"), "rows.jsonl", file.read_text())
+    return study_with(file.with_name("study"), "rows.jsonl", file.read_bytes().decode())
 
 
 _PIECE = REFERENCE["trajectory"]["values"][0]
@@ -170,7 +186,9 @@ _HARD = [
     (read_track, CSV + '4,1,0,0,0,0,0,1,"a\n' + "a\n" * 50_000, "line 6 opens a quotation mark"),
     (study_rows, json.dumps([0, [{str(i): 1} for i in range(30_000)]]) + "\n", "200 columns"),
     (study_rows, json.dumps([0, [{}] * 200_001]) + "\n", "200,000 rows"),
-    (study_rows, json.dumps(put(LINES[0], [1, 0, "law"], "other")) + "\n", "does not list"),
+    (study_rows, json.dumps(put(LINES[0], [1, 0, "law"], "other")) + "\n", "'other' is no law"),
+    (study_rows, json.dumps(put(LINES[0], [1, 0, "outcome"], "LANDED")) + "\n", "'LANDED' is no outcome"),
+    (study_rows, "\r".join(map(json.dumps, LINES)), "damaged at line 1"),
 ]
 
 

@@ -88,7 +88,8 @@ def read_reference(path: str | os.PathLike[str]) -> tuple[Solution, Document]:
         return _solution(document), document
     except ValidationError as error:
         first = error.errors()[0]
-        reason = f"{printable('.'.join(map(str, first['loc']))[:200])}: {first['msg'].removeprefix('Value error, ')}"
+        key = printable(".".join(map(str, first["loc"]))[:200])
+        reason = f"{key}: {first['msg'].removeprefix('Value error, ')}"
     except InputError as error:
         reason = f"problem: {error}"
     raise InputError(f"{file} is damaged: {reason}")

@@ -58,7 +58,10 @@ def test_replace_takes_whole_tables_and_removes_keys():
     ],
 )
 def test_a_problem_survives_strict_json(name, changes):
-    problem = optwb.load(name, changes)
+    need_a_limit = {"dispersions": None, "rigid_body.cluster": None} if "objective" in changes else {}
+    if optwb.load(name).rigid_body is None:
+        need_a_limit.pop("rigid_body.cluster", None)
+    problem = optwb.load(name, changes | need_a_limit)
     assert Problem.from_dict(json.loads(json.dumps(problem.to_dict(), allow_nan=False))) == problem
 
 

@@ -77,7 +77,8 @@ def read_journal(folder: Path) -> tuple[dict[int, list[Row]], int]:
                         done[item] = rows
                         columns.update(*rows)
                 except ValidationError:
-                    if line.endswith(b"\n") or file.read(1):
+                    # Whole lines with other ends must not pass for one that was cut short, and be dropped.
+                    if line.endswith(b"\n") or b"\r" in line or file.read(1):
                         raise InputError(f"{path} is damaged at line {number}") from None
                 else:
                     size += len(line)

@@ -106,15 +106,22 @@ def load_study(folder: str | os.PathLike[str]) -> Any:
     try:
         with np.errstate(all="ignore"):
             study = kind._from_rows(problem, header.settings, done, header.items)
-            if (
-                header.kind == "montecarlo"
-                and not study.table["law"].isin(list(header.settings["laws"])).all()
-            ):
-                raise ValueError(f"a row has a law that {HEADER} does not list")
+            if header.kind == "montecarlo":
+                _check_flights(study)
             json.dumps(study.summary(), allow_nan=False)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(f"the study in {path} is damaged: {type(error).__name__}: {error!s:.200}") from None
     return study
+
+
+def _check_flights(study: Study) -> None:
+    """A changed word would otherwise count as another law, or as a failure to land."""
+    from optwb.flight.verdict import Outcome
+
+    outcomes = [*(outcome.value for outcome in Outcome), "invalid-draw", "refused"]
+    for column, known in (("law", list(study.settings["laws"])), ("outcome", outcomes)):
+        if len(strange := study.table[column][~study.table[column].isin(known)]):
+            raise ValueError(f"{shown(strange.iloc[0])} is no {column} of this study")
 
 
 def _folder(out: object) -> Path:
