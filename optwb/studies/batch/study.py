@@ -17,7 +17,8 @@ from optwb.errors import InputError
 from optwb.landing.plottable import Plottable
 from optwb.landing.problem import Problem
 from optwb.landing.wording import shown
-from optwb.studies.batch.store import HEADER, MAX_ROWS, Header, journal, read_header, read_journal
+from optwb.studies.batch.store import HEADER, Header, journal, read_header, read_journal
+from optwb.studies.batch.store import MAX_ROWS as MAX_ROWS
 from optwb.studies.batch.workers import Row, Work, Workers
 
 Folder: TypeAlias = str | os.PathLike[str] | None
