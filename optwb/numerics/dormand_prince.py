@@ -23,6 +23,7 @@ _WEIGHTS = np.array(
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 _MAX_STEPS = 5000  # between two outputs
+_MAX_SPARE_STEPS = 2_000_000  # over a flight, beyond one for each output
 
 
 @jit
@@ -35,6 +36,7 @@ def fly(rates: int, start: Array, parameters: Array, series: Array, times: Array
     size = len(start)
     states = np.full((times.shape[0], times.shape[1], size), np.nan)
     y, point, slopes = start.copy(), np.empty(size + series.shape[2]), np.empty((7, size))
+    spare = _MAX_SPARE_STEPS + times.size
     for piece in range(len(times)):
         t, length = times[piece, 0], times[piece, -1] - times[piece, 0]
         h = length
@@ -68,8 +70,8 @@ def fly(rates: int, start: Array, parameters: Array, series: Array, times: Array
                         y[i] = point[i]
                 if error > 1.0 or not last:
                     h = span * min(5.0, max(0.2, 0.9 * error**-0.2))
-                steps += 1
-                if steps > _MAX_STEPS:
+                steps, spare = steps + 1, spare - 1
+                if steps > _MAX_STEPS or spare < 0:
                     return states
             for i in range(size):
                 states[piece, output, i] = y[i]

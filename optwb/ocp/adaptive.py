@@ -43,6 +43,7 @@ def solve(
     max_nodes: int = 3000,
     max_iterations: int = 500,
     max_work: float = math.inf,
+    smoothing: float = 1e-7,
     accept: Callable[[Result], bool] | None = None,
     stop: Callable[[Result], bool] | None = None,
     verbose: bool = False,
@@ -53,12 +54,14 @@ def solve(
     first mesh of each phase has `degree` nodes in each of `intervals`: a count, or their relative widths.
     `accept` is a test of your own; while it refuses the answer, refinement goes on to tighter tolerances.
     `stop` sees the answer on each mesh, and ends the search there, however rough, by returning true.
+    `smoothing` is the share of the cost that is charged for ringing on a singular or boundary arc.
     `max_iterations` is IPOPT's on one mesh, `max_work` bounds its iterations times nodes over all the later
     meshes, and `verbose` shows its output.
     """
     positive(tolerance, "tolerance")
     _require_counts(max_meshes=max_meshes, max_nodes=max_nodes)
-    settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose)
+    positive(smoothing, "smoothing")
+    settings = Settings(_FIRST_TOLERANCE, max_iterations, verbose, smoothing=smoothing)
     search = _Search(problem, intervals, degree, settings, tolerance)
     search.work_left = max_work
     for _ in range(_TIGHTENINGS + 1):

@@ -41,7 +41,7 @@ def surviving_arcs(phase: PhaseIterate, cost_scale: float) -> Arcs | None:
 def observed_arcs(phase: PhaseIterate) -> Arcs:
     """The arcs that the values at the nodes show: free stretches resolved, reversals marked."""
     plans = [_observed_plan(phase, column) for column in range(len(phase.equations.switched))]
-    return _combine(phase.mesh, plans, _jumps_at_edges(phase) + _jumps_inside_arcs(phase, plans))
+    return _combine(phase.mesh, plans, _jumps_at_edges(phase) + _jumps_inside_arcs(phase))
 
 
 def corrected_arcs(phase: PhaseIterate, found: Survey, constrained: Mask, least_gain: float) -> Arcs:
@@ -145,7 +145,7 @@ def _jumps_at_edges(phase: PhaseIterate) -> list[float]:
     return list(mesh.edges[1:-1][same_modes & reverses])
 
 
-def _jumps_inside_arcs(phase: PhaseIterate, plans: list[Plan]) -> list[float]:
+def _jumps_inside_arcs(phase: PhaseIterate) -> list[float]:
     mesh = phase.mesh
     nodes = np.flatnonzero((_turns(phase) < _REVERSAL) & (np.diff(mesh.node_arcs) == 0))
     if mesh.on_sphere or len(nodes) > 3:

@@ -34,6 +34,7 @@ class Settings:
     verbose: bool
     barrier: float = 1e-5  # the first barrier parameter; the nearer the guess, the smaller
     warm: bool = False  # whether the guess has multipliers
+    smoothing: float = 1e-7  # of the cost's scale; the charge on a control that rings
 
 
 def run_ipopt(

@@ -22,7 +22,6 @@ from optwb.ocp.program import DISCARD, Index, Optimum, Program
 from optwb.ocp.scaling import PhaseScales, Scales
 
 _SHORTEST_ARC = 1e-9  # of the phase's time scale; keeps the nodes of a collapsed arc apart
-_SMOOTHING = 1e-7  # of the cost's scale; see `_add_smoothing`
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ def collocate(equations: Equations, guess: Iterate, scales: Scales, settings: Se
     for phase, phase_scales in zip(guess.phases, scales.phases, strict=True):
         layouts.append(_add_phase(program, phase, phase_scales, parameters, settings.barrier * scales.cost))
         _add_smoothing(
-            program, phase, layouts[-1].controls, _SMOOTHING * scales.cost / phase_scales.controls**2
+            program, phase, layouts[-1].controls, settings.smoothing * scales.cost / phase_scales.controls**2
         )
     ends = np.concatenate(
         [*(np.r_[a.states[0], a.states[-1], a.edges[[0, -1]]] for a in layouts), parameters]

@@ -60,6 +60,8 @@ def solve(
     An approximate method's answer need only be feasible. `polish` hands it to Newton shooting, and keeps the
     method's own answer as `unpolished`.
     """
+    import numpy as np
+
     from optwb.landing.model import Model
     from optwb.solvers import obstacles
 
@@ -77,7 +79,8 @@ def solve(
     model = Model(problem)
     obstacles.refuse_plainly_infeasible(model)
     try:
-        solution: Solution = _function(name)(model, **arguments)
+        with np.errstate(all="ignore"):  # a wild start gives NaN, which every method takes as a failure
+            solution: Solution = _function(name)(model, **arguments)
     except NotConvergedError:
         obstacles.refuse_if_infeasible(model, auto_failed=name == "auto")
         raise

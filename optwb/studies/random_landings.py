@@ -238,7 +238,7 @@ def _elements(model: Model, state: Array) -> dict[str, float]:
     velocity = state[3:6] + np.cross(model.spin, position)
     momentum: Array = np.cross(position, velocity)
     towards = np.cross(velocity, momentum) / constants.mu - unit(position)  # the periapsis
-    node, semi_latus = unit(np.cross([0.0, 0.0, 1.0], momentum)), momentum @ momentum / constants.mu
+    node, semi_latus = unit(np.cross([0.0, 0.0, 1.0], momentum)), length(momentum) ** 2 / constants.mu
 
     def angle(first: Array, second: Array) -> float:
         return math.degrees(math.atan2(np.cross(first, second) @ unit(momentum), first @ second))

@@ -18,6 +18,7 @@ _SPEED_TOLERANCE = 1e-3  # m/s, of the Lagrange interpolation of velocity
 _LEAST_ROWS = 8  # enough for a reader that takes degree 7 whatever the file says
 _SHORTEST_ARC = 32e-6  # s; a shorter one cannot hold its rows, and joins a neighbour
 _SLIVER = 0.05  # of a step; a row so near the end of an arc would only magnify rounding
+_MOST_ADDED = 20_000  # rows in one arc; more are of no use if its positions and velocities disagree
 _ROUNDS, _BATCH = 24, 20_000
 
 Motion = Callable[[Array], Array]  # times to rows of position and velocity
@@ -46,10 +47,10 @@ def refine(motion: Motion, times: Array) -> tuple[Array, float]:
     """One arc's `times`, with gaps halved until interpolation is within TOLERANCE; and the error left, m."""
     while len(times) < _LEAST_ROWS:
         times = _halve(times, np.argmax(np.diff(times), keepdims=True))
-    errors = _errors(motion, times)
+    errors, most = _errors(motion, times), min(len(times) + _MOST_ADDED, MAX_SAMPLES)
     for _ in range(_ROUNDS):
         finer = _halve(times, np.flatnonzero((errors > [TOLERANCE, _SPEED_TOLERANCE]).any(axis=1)))
-        if not len(times) < len(finer) <= MAX_SAMPLES:
+        if not len(times) < len(finer) <= most:
             break
         times, errors = finer, _errors(motion, finer)
     return times, float(errors[:, 0].max())

@@ -15,37 +15,36 @@ _ROUGH, _EXACT = 1e-7, 2e-12
 _SHARP_ENOUGH = 5e-5  # a rounding that the certificate may accept, where less would make shooting unstable
 _COLLAPSED = 1e-9  # of the flight
 _WRONG_SIGN = 1e-8  # of the switching function; less is round-off
-_MOST_REVISIONS = 5
+_MOST_REVISIONS = 8
 _MOST_ARCS = 9
 
 
 def settle(shot: Shot) -> tuple[Shot, Trajectory] | None:
     """The exact extremal near `shot`, with whatever arcs it needs, and its flight; None if there is none."""
-    tried = set()
+    waiting, tried = [shot], set()
     for _ in range(_MOST_REVISIONS):
-        tried.add(shot.levels)
+        if not waiting:
+            break
+        shot = waiting.pop()
+        tried.add((shot.levels, len(shot.touches)))
         rough = _unrounded(shot) if shot.rounding > SHARP else converge(shot, _ROUGH)
         if rough is None:
-            return None
-        arcs = None
+            continue
         pressing = tuple(touch for touch in rough.touches if touch.multiplier > 0.0)
         if pressing != rough.touches:
-            shot = replace(rough, touches=pressing)
-            tried.clear()
-            continue
-        if rough.durations.min() <= _COLLAPSED * rough.flight_time:
-            arcs = _arcs_of(rough)
+            revised = [replace(rough, touches=pressing)]
+        elif rough.durations.min() <= _COLLAPSED * rough.flight_time:
+            revised = [with_arcs(rough, _arcs_of(rough))]
         else:
             exact = converge(rough, _EXACT) or converge(rough, NEARLY_EXACT, hardest=True)
-            trajectory = exact.fly() if exact is not None else None
+            trajectory = None if exact is None else exact.fly()
             if exact is None or trajectory is None:
-                return None
-            arcs = _missing_arc(exact, trajectory)
-            if arcs is None:
+                continue
+            revised = [with_arcs(exact, arcs) for arcs in _with_missing_arc(exact, trajectory)]
+            if not revised:
                 return exact, trajectory
-        shot = with_arcs(rough, arcs)
-        if not 0 < len(shot.levels) <= _MOST_ARCS or shot.levels in tried:
-            return None
+        new = [shot for shot in revised if (shot.levels, len(shot.touches)) not in tried]
+        waiting += [shot for shot in reversed(new) if 0 < len(shot.levels) <= _MOST_ARCS]
     return None
 
 
@@ -100,29 +99,36 @@ def _switching(trajectory: Trajectory) -> tuple[Array, Array]:
     return trajectory.curve.grid(16), trajectory.curve.on_grid(16, SWITCHING)
 
 
-def _missing_arc(shot: Shot, trajectory: Trajectory) -> Arcs | None:
-    """The shot's arcs with a short one put in where the switching function objects most, if it does."""
+def _with_missing_arc(shot: Shot, trajectory: Trajectory) -> list[Arcs]:
+    """Ways to put a short arc in where the switching function objects most, if it does."""
     least, most = trajectory.thrust_range
     if shot.levels[0] is None or least == most:
-        return None
+        return []
     arcs, ends = _arcs_of(shot), np.cumsum(shot.durations)
     times, switching = _switching(trajectory)
     arc_at = np.minimum(np.searchsorted(ends, times), len(arcs) - 1)
     objection = np.where(np.array(shot.levels)[arc_at] == most, switching, -switching)
     worst = int(np.argmax(objection))
     if objection[worst] < _WRONG_SIGN:
-        return None
+        return []
     k = arc_at[worst]
     level, duration = arcs[k]
     inside = np.flatnonzero(arc_at == k)
     # Near the optimum the switching function is flat, and objects over far longer than the arc it wants.
     span = 0.1 * np.ptp(times[inside][objection[inside] > 0.5 * objection[worst]]) + 1e-3 * duration
+    share = (times[worst] - times[inside[0]]) / (np.ptp(times[inside]) + 1e-300)
+
+    def parted(arcs: Arcs, whole: float, span: float) -> Arcs:
+        parts = [
+            (level, share * (whole - span)),
+            (least + most - level, span),
+            (level, (1 - share) * (whole - span)),
+        ]
+        return [*arcs[:k], *parts, *arcs[k + 1 :]]
+
     for neighbour, between in ((k - 1, slice(inside[0] + 1, worst)), (k + 1, slice(worst, inside[-1]))):
-        # An objection that reaches back to a switch wants the arc beyond that switch moved, not a new one.
+        # An objection that reaches back to a switch more often wants the arc beyond that switch moved.
         if 0 <= neighbour < len(arcs) and arcs[neighbour][1] < duration and np.all(objection[between] > 0.0):
-            span, duration = arcs[neighbour][1], duration + arcs[neighbour][1]
-            arcs[neighbour] = (level, 0.0)
-            break
-    before = (times[worst] - times[inside[0]]) / (np.ptp(times[inside]) + 1e-300) * (duration - span)
-    after = duration - span - before
-    return [*arcs[:k], (level, before), (least + most - level, span), (level, after), *arcs[k + 1 :]]
+            without, moved = [*arcs[:neighbour], (level, 0.0), *arcs[neighbour + 1 :]], arcs[neighbour][1]
+            return [parted(without, duration + moved, moved), parted(arcs, duration, span)]
+    return [parted(arcs, duration, span)]

@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
 @jit
 def residuals(layout: Layout, values: Array, point: Array) -> Array:
-    """A row for each equation but those of the angles. `point` holds the rows of the start, and is used up."""
+    """A row for each equation but those of the angles. `point`, the start's rows, is used up."""
     size, scales = len(values), layout.scales
     first_arc = size - len(layout.parameters)
     first_touch = first_arc - 2 * len(layout.margins)

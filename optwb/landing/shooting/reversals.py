@@ -91,7 +91,7 @@ def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajec
     curve = trajectory.curve
     times = curve.breaks[[first, stop]]
     for _ in range(5):  # each round narrows the search thirtyfold
-        grid = np.linspace(*times, 61)
+        grid = np.linspace(times[0], times[1], 61)
         best = int(
             np.clip(np.argmin(np.linalg.norm(_directions(shot, curve(grid), shot.rounding), axis=-1)), 1, 59)
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
+_MOST_OFFERS = 5  # of arcs, in one continuation; more only repeat a failure
 _SHARP_ENOUGH = 0.05  # to try exact arcs
 _LOOSE = 1e-2  # a step of a continuation need only be near enough for the next
 _DT_TIMES, _DT_TERMS = 40, 15
@@ -31,7 +33,11 @@ def from_sketch(sketch: Sketch) -> Iterator[Shot]:
 
 def from_rounded(sketch: Sketch) -> Iterator[Shot]:
     """As `from_sketch`, but a reversal of the thrust starts gentle too. It is slower, and surer."""
-    if (found := _first_smoothed(replace(sketched_shot(sketch), rounding=_FIRST_SMOOTHING))) is not None:
+    shot = sketched_shot(sketch)
+    found = _first_smoothed(replace(shot, rounding=_FIRST_SMOOTHING))
+    if found is None and (sharp := _first_smoothed(shot)) is not None:
+        found = converge(replace(sharp, rounding=0.2 * _FIRST_SMOOTHING), _LOOSE)
+    if found is not None:
         yield from _sharpened(found)
 
 
@@ -133,9 +139,8 @@ def _sharper(shot: Shot, least: float) -> Iterator[Shot]:
 def _sharpened(smooth: Shot) -> Iterator[Shot]:
     """Lower the smoothing step by step, and offer the exact arcs that each step suggests."""
     first = smooth.model.form.objective == "fuel"
-    for shot in _sharper(smooth, _LAST_SMOOTHING):
-        if shot.smoothing > _SHARP_ENOUGH:
-            continue
+    sharp = (shot for shot in _sharper(smooth, _LAST_SMOOTHING) if shot.smoothing <= _SHARP_ENOUGH)
+    for shot in islice(sharp, _MOST_OFFERS):
         if shot.model.form.objective == "energy":
             yield replace(shot, smoothing=0.0)
         elif (flight := shot.fly(1e-8)) is not None:

@@ -81,12 +81,15 @@ def refine(
         return certificate.passed
 
     failures = []
-    for start in starts:
+    # Along a speed limit the throttle rings unless it is smoothed more, which may then cost too much.
+    smoothings = (1e-7,) if model.problem.limits.max_speed is None else (1e-5, 1e-7)
+    for start, smoothing in ((start, smoothing) for start in starts for smoothing in smoothings):
         try:
             ocp.solve(
                 state_landing(model, start),
                 tolerance=_tolerance(start) if tolerance is None else tolerance,
                 intervals=first_widths(model, start, intervals) if intervals > 0 else intervals,
+                smoothing=smoothing,
                 accept=certified,
                 stop=cut_short,
                 **options,
