@@ -1,5 +1,6 @@
 """The `collocation` method: refine the mesh until the certificate passes."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -20,6 +21,7 @@ from optwb.solvers.solution import Solution
 
 _LOOSEST = 1e-7  # mesh tolerance; any looser and the costates would not pass the certificate
 _MAX_MESHES, _MAX_NODES, _MAX_ITERATIONS = 25, 1500, 300
+_SHORTCUTS = 4  # meshes of each start; finer ones tell a shortcut nothing new
 _ADVICE = "Bound flight_time, or pass the solution of a nearby problem as the guess."
 
 
@@ -54,7 +56,7 @@ def refine(
     intervals: int = 10,
     **options: Any,
 ) -> Solution:
-    """`solve` from each of `starts`. `shortcut` sees every mesh's answer, and may give a certified one."""
+    """`solve` from each of `starts`. `shortcut` sees the first meshes' answers, and may give a certified one."""
     answers: list[Solution] = []
     options = {
         "max_meshes": _MAX_MESHES,
@@ -70,7 +72,7 @@ def refine(
 
     def cut_short(result: ocp.Result) -> bool:
         trajectory = unhindered(result)
-        found = shortcut(trajectory) if shortcut else None
+        found = shortcut(trajectory) if shortcut and result.meshes <= _SHORTCUTS else None
         answers.extend([found] if found else [])
         return found is not None
 
@@ -96,6 +98,7 @@ def refine(
             )
         except NotConvergedError as error:
             failures.append(error)
+            options["max_work"] = 0.7 * options.get("max_work", math.inf)  # later starts seldom do better
         else:
             return answers[-1]
     if not answers:
