@@ -32,10 +32,17 @@ def best_direction(physics: Physics, point: Symbolic, rounding: Symbolic = 0.0) 
     direction = primer / ca.sqrt(ca.sumsqr(primer) + rounding**2 + 1e-100)
     if not physics.form.tilt_limited:
         return direction
+    return within_tilt(physics, point, direction, primer, rounding)
+
+
+def within_tilt(
+    physics: Physics, point: Symbolic, wanted: Symbolic, side: Symbolic, rounding: Symbolic = 0.0
+) -> Symbolic:
+    """The unit vector `wanted`; or, if it leans too far, the one on the limit that leans toward `side`."""
     up, tilt = physics.up(point[:3]), physics.numbers[forces.MAX_TILT]
-    level = primer - ca.dot(primer, up) * up
+    level = side - ca.dot(side, up) * up
     on_cone = ca.cos(tilt) * up + ca.sin(tilt) * level / ca.sqrt(ca.sumsqr(level) + rounding**2 + 1e-100)
-    return ca.if_else(ca.dot(direction, up) < ca.cos(tilt), on_cone, direction)
+    return ca.if_else(ca.dot(wanted, up) < ca.cos(tilt), on_cone, wanted)
 
 
 def thrust_slope(physics: Physics, point: Symbolic, thrust: Symbolic, direction: Symbolic) -> Symbolic:

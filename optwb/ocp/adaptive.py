@@ -29,7 +29,7 @@ from optwb.progress import report
 _FIRST_TOLERANCE, _LATER_TOLERANCE = 1e-9, 1e-11  # IPOPT's, on the scaled program
 _SETTLED = 10.0  # the objective may change by this many tolerances between the last two meshes
 _TIGHTENINGS = 3  # times that `accept` may ask for more
-_SHORTFALL = 1e-7
+_SHORTFALL, _FINE_ERROR = 1e-7, 1e-7
 _RECOVERIES = 2  # times that arcs are looked for afresh after IPOPT fails on them
 
 
@@ -105,7 +105,7 @@ class _Search:
         self._equations, self._settings, self._tolerance = Equations(problem), settings, tolerance
         self.meshes, self._iterations, self._objective = 0, 0, math.inf
         self._planners, self._recoveries = [Planner() for _ in problem.phases], 0
-        self.work_left, self._tightened = math.inf, False
+        self.work_left, self._tightened, self._last_error = math.inf, False, math.inf
         report("Collocation: first mesh")
         guess = first_guess(self._equations, _fractions(intervals), degree)
         rough = measure_scales(self._equations, guess)
@@ -150,7 +150,8 @@ class _Search:
     def _next_meshes(self) -> list[Mesh] | None:
         """The meshes to solve on next, or None when the answer is good enough."""
         phases = self.iterate.phases
-        if self._tightened and any(map(_falls_short, phases)):
+        stalled, self._last_error = 0.3 * self._last_error < self.error < _FINE_ERROR, self.error
+        if (self._tightened or stalled) and any(map(_falls_short, phases)):
             return [replace(p.mesh, on_sphere=True) if _falls_short(p) else p.mesh for p in phases]
         parts = zip(self._planners, phases, self._surveys, self._scales.phases, strict=True)
         meshes = [

@@ -1,6 +1,7 @@
 """The `shooting` method."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from optwb import progress
 from optwb.errors import NotConvergedError
@@ -53,7 +54,20 @@ def shoot(model: Model, guess: Trajectory | None = None) -> Solution | None:
         or first_extremal(model, from_rounded(sketch(model)), "rounded sketch")
         or first_extremal(model, from_sketch(sketch(model, brisk=True)), "brisk sketch")
         or first_extremal(model, from_transformation(model), "DT step")
+        or first_extremal(model, from_rounded(sketch(model, 2.0)), "long sketch")
+        or _with_endless_tanks(model)
     )
+
+
+def _with_endless_tanks(model: Model) -> Solution | None:
+    """A start that burns too much stops on the dry mass, which is a poor place to search from."""
+    if model.form.objective == "fuel" or model.problem.vehicle.dry_mass is None:
+        return None
+    if (found := shoot(Model(model.problem.replace({"vehicle.dry_mass": None})))) is None:
+        return None
+    if (certificate := certify(model, found.trajectory)).passed:
+        return replace(found, problem=model.problem, certificate=certificate)
+    return first_extremal(model, from_trajectory(model, found.trajectory), "endless tanks")
 
 
 def shoot_from_collocation(

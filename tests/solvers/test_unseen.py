@@ -27,8 +27,11 @@ HARD = {
     "least energy, where the sketch lofts": (1, 175),
     "a long coast that grazes the ground": (1, 48),
     "a long coast with a burn in its middle": (1, 94),
-    "a long, faint burn along the ground": (2, 144),
     "a hop that runs along the ground": (1, 420),
+    "a faint burn whose mesh error stalls": (11, 627),
+    "a start that burns through the tanks": (11, 637),
+    "a switching function too flat for any arcs": (11, 457),
+    "swings on a round body": (11, 721),
 }
 
 

@@ -1,6 +1,7 @@
 """Find the thrust arcs: add or drop one until the switching function agrees with them all."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _ROUGH, _EXACT = 1e-7, 2e-12
 _SHARP_ENOUGH = 5e-5  # a rounding that the certificate may accept, where less would make shooting unstable
 _COLLAPSED = 1e-9  # of the flight
 _WRONG_SIGN = 1e-8  # of the switching function; less is round-off
+_TOLERABLE = 1e-4  # where the function is flat, arcs may never agree with it; the certificate then decides
 _MOST_REVISIONS = 8
 _MOST_ARCS = 9
 
@@ -22,6 +24,7 @@ _MOST_ARCS = 9
 def settle(shot: Shot) -> tuple[Shot, Trajectory] | None:
     """The exact extremal near `shot`, with whatever arcs it needs, and its flight; None if there is none."""
     waiting, tried = [shot], set()
+    nearest, least_objection = None, _TOLERABLE
     for _ in range(_MOST_REVISIONS):
         if not waiting:
             break
@@ -43,9 +46,11 @@ def settle(shot: Shot) -> tuple[Shot, Trajectory] | None:
             revised = [with_arcs(exact, arcs) for arcs in _with_missing_arc(exact, trajectory)]
             if not revised:
                 return exact, trajectory
+            if (objection := float(_objections(exact, trajectory)[2].max())) < least_objection:
+                nearest, least_objection = (exact, trajectory), objection
         new = [shot for shot in revised if (shot.levels, len(shot.touches)) not in tried]
         waiting += [shot for shot in reversed(new) if 0 < len(shot.levels) <= _MOST_ARCS]
-    return None
+    return nearest
 
 
 def _unrounded(shot: Shot) -> Shot | None:
@@ -99,15 +104,20 @@ def _switching(trajectory: Trajectory) -> tuple[Array, Array]:
     return trajectory.curve.grid(16), trajectory.curve.on_grid(16, SWITCHING)
 
 
+def _objections(shot: Shot, trajectory: Trajectory) -> tuple[Array, Any, Array]:
+    """Times, the arc at each, and how far the switching function has the wrong sign there."""
+    times, switching = _switching(trajectory)
+    arc_at = np.minimum(np.searchsorted(np.cumsum(shot.durations), times), len(shot.levels) - 1)
+    full = np.array(shot.levels)[arc_at] == trajectory.thrust_range[1]
+    return times, arc_at, np.where(full, switching, -switching)
+
+
 def _with_missing_arc(shot: Shot, trajectory: Trajectory) -> list[Arcs]:
     """Ways to put a short arc in where the switching function objects most, if it does."""
     least, most = trajectory.thrust_range
     if shot.levels[0] is None or least == most:
         return []
-    arcs, ends = _arcs_of(shot), np.cumsum(shot.durations)
-    times, switching = _switching(trajectory)
-    arc_at = np.minimum(np.searchsorted(ends, times), len(arcs) - 1)
-    objection = np.where(np.array(shot.levels)[arc_at] == most, switching, -switching)
+    arcs, (times, arc_at, objection) = _arcs_of(shot), _objections(shot, trajectory)
     worst = int(np.argmax(objection))
     if objection[worst] < _WRONG_SIGN:
         return []

@@ -75,15 +75,38 @@ def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Tr
     shortfalls, values = _shortfalls(trajectory), trajectory.curve.values.copy()
     if shortfalls.max() < _TRIFLE:
         return trajectory
-    stretches, nearly = _short_stretches(trajectory), shortfalls <= _SHORT
+    nearly = shortfalls <= _SHORT
     values[nearly, :, DIRECTION] = _directions(shot, values[nearly], 0.0)
     trajectory = replace(trajectory, curve=Piecewise(trajectory.curve.breaks, values))
-    for first, stop in reversed(stretches):
+    for first, stop in reversed(_short_stretches(trajectory)):
+        if shot.model.form.tilt_limited and _is_long(trajectory, first, stop):
+            trajectory = _off_the_cone(shot, trajectory, first, stop)
+    for first, stop in reversed(_short_stretches(trajectory)):
         if _is_long(trajectory, first, stop):
             trajectory = _swung(shot.model, trajectory, first, stop, swings)
         else:
             trajectory = _jumped(shot, trajectory, first, stop)
     return _flown(shot.model, trajectory)
+
+
+def _off_the_cone(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:
+    """End a long stretch just where the primer vector turns upward. Rounding keeps it on the cone too long."""
+    curve = trajectory.curve
+
+    def rising(time: float) -> float:
+        row = curve(time)
+        return -float(row[COSTATES][3:6] @ shot.model.ground.up(row[POSITION]))
+
+    start, end = curve.breaks[[first, stop]]
+    if not rising(start) < 0.0 < rising(end):
+        return trajectory
+    low, high = start, end
+    for _ in range(40):
+        low, high = (low, middle) if rising(middle := 0.5 * (low + high)) > 0.0 else (middle, high)
+    breaks = np.union1d(curve.breaks[first : stop + 1], [high])
+    rows, after = _rows_on(curve, breaks), breaks[:-1] >= high
+    rows[after, :, DIRECTION] = _directions(shot, rows[after, -1:], 0.0)
+    return _spliced(trajectory, first, stop, breaks, rows, [float(high)])
 
 
 def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from optwb.landing.forces import Form, Physics
-from optwb.landing.hamiltonian import best_direction, costate_rates
+from optwb.landing.hamiltonian import costate_rates, within_tilt
 from optwb.landing.model import Model
 from optwb.landing.touches import margin, touches_of
 from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, STATE, THRUST, VELOCITY, Trajectory
@@ -84,9 +84,13 @@ def _rates_kernel(form: Form) -> Kernel:
     thrust = ca.fmin(ca.fmax(control[0], held[0]), held[1])
     pointing = control[1:] + 1e-100  # a lit engine pushes somewhere, even if given no direction
     direction = pointing / ca.norm_2(pointing)
+    primer = -point[10:13]
+    best = primer / ca.sqrt(ca.sumsqr(primer) + 1e-100)
+    if form.tilt_limited:  # a primer vector straight down chooses no side, so the flown one counts
+        best = within_tilt(physics, point, best, direction, 1e-9)
     rates = ca.vertcat(
         physics.rates(point[:7], thrust, direction),
-        costate_rates(physics, point, thrust, best_direction(physics, point)),
+        costate_rates(physics, point, thrust, best),
         physics.running_cost(point[:7], thrust),
     )
     return Kernel(ca.vertcat(point, objective, control), ca.vertcat(physics.numbers, held), rates)

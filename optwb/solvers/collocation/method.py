@@ -56,7 +56,7 @@ def refine(
     intervals: int = 10,
     **options: Any,
 ) -> Solution:
-    """`solve` from each of `starts`. `shortcut` sees the first meshes' answers, and may give a certified one."""
+    """`solve` from each of `starts`. `shortcut` may find a certified answer from an early mesh's."""
     answers: list[Solution] = []
     options = {
         "max_meshes": _MAX_MESHES,
