@@ -11,7 +11,7 @@ from optwb.flight.point_mass import ROW_DIRECTION, ROW_FIRST_THRUST, ROW_LAST_TH
 from optwb.flight.rigid.motion import BodyMotion, body_motion
 from optwb.flight.verdict import Outcome, Verdict
 from optwb.landing.model import Model
-from optwb.landing.plottable import Descent
+from optwb.landing.plottable import Descent, Displayed
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import DIRECTION, PLAIN_COLUMNS, STATE, THRUST, Trajectory
 from optwb.numerics.arrays import Array
@@ -24,7 +24,7 @@ _JUMP = 0.2  # of the greatest thrust; a smaller step between two cycles is not 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flight(Verdict, Descent):
+class Flight(Verdict, Descent, Displayed):
     """A law's flight of a problem, and the verdict on it. SI units and degrees."""
 
     problem: Problem  # as flown: a free site or start has been fixed
@@ -103,11 +103,6 @@ class Flight(Verdict, Descent):
         from optwb.views.rotation import plot_rotation
 
         return plot_rotation(self)
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __repr__(self) -> str:
         return (

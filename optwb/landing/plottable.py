@@ -1,4 +1,4 @@
-"""The drawing methods that results share. They load Matplotlib and the views only when they are called."""
+"""The ways of showing that results share. They load the views only when they are called."""
 
 import os
 from typing import TYPE_CHECKING, ClassVar, overload
@@ -8,6 +8,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from optwb.views.animation import Animation
+
+
+class Displayed:
+    """Something that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        from optwb.views.display import to_html
+
+        return to_html(self)
 
 
 class Plottable:

@@ -13,6 +13,7 @@ from optwb.landing.flight_parts import Guidance, Navigation, Touchdown
 from optwb.landing.mission_checks import check_mission
 from optwb.landing.mission_parts import Aerodynamics, Atmosphere, Phase
 from optwb.landing.parts import Body, Limits, Orbit, Range, Start, Target, Vehicle
+from optwb.landing.plottable import Displayed
 from optwb.landing.rigid_parts import RigidBody
 from optwb.landing.table import Table, lower_keys, refuse, with_changes
 from optwb.landing.values import Quantity, label, word
@@ -29,7 +30,7 @@ def _flight_time(value: Any) -> float | Range:
     return seconds if isinstance(seconds, tuple) else Quantity("s", above=0)(seconds)
 
 
-class Problem(Table):
+class Problem(Table, Displayed):
     """A landing, with the keys of the problem file as its fields. SI units, and degrees in `_deg` fields.
 
     A bad value, or a key that would have no effect, raises InputError.
@@ -85,11 +86,6 @@ class Problem(Table):
         if not isinstance(data, Mapping):
             raise InputError(f"a problem must be a table of keys, not {shown(data)}")
         return cls(**lower_keys(data))
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

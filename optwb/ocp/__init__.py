@@ -3,6 +3,6 @@
 from optwb.ocp.adaptive import solve, solve_on_first_mesh
 from optwb.ocp.phase import Phase
 from optwb.ocp.problem import Problem
-from optwb.ocp.result import PhaseResult, Result, Signal
+from optwb.ocp.result import Result
 
-__all__ = ["Phase", "PhaseResult", "Problem", "Result", "Signal", "solve", "solve_on_first_mesh"]
+__all__ = ["Phase", "Problem", "Result", "solve", "solve_on_first_mesh"]

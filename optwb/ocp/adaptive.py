@@ -30,6 +30,7 @@ _FIRST_TOLERANCE, _LATER_TOLERANCE = 1e-9, 1e-11  # IPOPT's, on the scaled progr
 _SETTLED = 10.0  # the objective may change by this many tolerances between the last two meshes
 _TIGHTENINGS = 3  # times that `accept` may ask for more
 _SHORTFALL, _FINE_ERROR = 1e-7, 1e-7
+_USUAL_NODES = 200
 _RECOVERIES = 2  # times that arcs are looked for afresh after IPOPT fails on them
 
 
@@ -109,7 +110,10 @@ class _Search:
         report("Collocation: first mesh")
         guess = first_guess(self._equations, _fractions(intervals), degree)
         rough = measure_scales(self._equations, guess)
-        first = collocate(self._equations, guess, rough, settings)
+        # Each node of a fine mesh weighs less, and the same barrier would swamp its part of the cost.
+        share = min(_USUAL_NODES / sum(len(phase.controls) for phase in guess.phases), 1.0)
+        cold = replace(settings, barrier=share * settings.barrier, weight=share * settings.weight)
+        first = collocate(self._equations, guess, rough, cold)
         self._scales = measure_scales(self._equations, first, rough)
         self._accept(first)
 

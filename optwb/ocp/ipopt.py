@@ -33,6 +33,7 @@ class Settings:
     max_iterations: int
     verbose: bool
     barrier: float = 1e-5  # the first barrier parameter; the nearer the guess, the smaller
+    weight: float = 1e-2  # of one node in the scaled cost, roughly
     warm: bool = False  # whether the guess has multipliers
     smoothing: float = 1e-7  # of the cost's scale; the charge on a control that rings
 
@@ -74,7 +75,7 @@ def _ipopt_options(settings: Settings) -> dict[str, float | str]:
         "bound_relax_factor": 0.0,
         "nlp_scaling_method": "none",
         "mu_init": settings.barrier,
-        "bound_mult_init_val": 1e-2,  # a node weighs about this much in the scaled cost
+        "bound_mult_init_val": settings.weight,
         "mumps_pivot_order": 6,  # QAMD, which sets the dense rows of durations and parameters aside
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0,

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from optwb.landing.milestones import phase_ends, view_gates
-from optwb.landing.plottable import Descent
+from optwb.landing.plottable import Descent, Displayed
 from optwb.landing.problem import Problem
 from optwb.landing.trajectory import Trajectory
 from optwb.solvers.certificate.verdict import Certificate
@@ -24,7 +24,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Descent):
+class Solution(Descent, Displayed):
     """A landing, the problem it answers, and its certificate. SI units."""
 
     problem: Problem
@@ -111,11 +111,6 @@ class Solution(Descent):
         from optwb.views.costates import page
 
         return page(self)
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __repr__(self) -> str:
         return (

@@ -13,7 +13,7 @@ from optwb.flight.fly import fly_on, require_seed, with_fixed_ends
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Simulator, require_dof
 from optwb.guidance.laws import LAWS, labelled_laws
-from optwb.landing.plottable import Plottable
+from optwb.landing.plottable import Displayed, Plottable
 from optwb.landing.problem import Problem, require_problem
 from optwb.solvers.methods import solve
 from optwb.solvers.solution import Solution
@@ -34,7 +34,7 @@ _FIGURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Plottable):
+class Comparison(Plottable, Displayed):
     """The flights of several laws, and the optimum. A name that comes twice is labelled as in "law (2)"."""
 
     _view = "comparison"
@@ -96,11 +96,6 @@ class Comparison(Plottable):
             "violations": flight.violations,
         }
         return {f"{key}_3dof": value for key, value in figures.items()}
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __repr__(self) -> str:
         head = f"Laws on {self.problem.name!r}; the optimum burns {self.optimum.propellant:.3f} kg"

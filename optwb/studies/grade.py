@@ -13,6 +13,7 @@ from optwb.flight.point_mass import ROW_DIRECTION, ROW_FIRST_THRUST, ROW_LAST_TH
 from optwb.flight.simulator import Run
 from optwb.flight.verdict import Outcome, Verdict, judge
 from optwb.landing.model import Model
+from optwb.landing.plottable import Displayed
 from optwb.landing.problem import Problem
 from optwb.landing.variations import site_of
 from optwb.landing.wording import shown
@@ -32,7 +33,7 @@ _LIKELY_UNITS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Grade:
+class Grade(Displayed):
     """A graded trajectory. SI units."""
 
     problem: Problem
@@ -77,11 +78,6 @@ class Grade:
             "columns": dict(self.columns),
             "optimum": best.summary() if best else None,
         }
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __repr__(self) -> str:
         excess = self.excess_propellant

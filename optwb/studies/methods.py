@@ -12,7 +12,7 @@ from optwb import progress
 from optwb.errors import InputError, NotConvergedError, OptwbError
 from optwb.flight.fly import require_seed
 from optwb.landing.model import Model
-from optwb.landing.plottable import Plottable
+from optwb.landing.plottable import Displayed, Plottable
 from optwb.landing.problem import Problem, require_problem
 from optwb.solvers import obstacles
 from optwb.solvers.methods import METHODS, method_name, method_options, solve
@@ -23,7 +23,7 @@ _COLUMNS = ("status", "objective", "from_best", "position_miss", "velocity_miss"
 
 
 @dataclass(frozen=True, eq=False)
-class MethodComparison(Plottable):
+class MethodComparison(Plottable, Displayed):
     """What each method made of one problem. A polished answer has its own label, as in "dt-de + polish"."""
 
     _view = "methods"
@@ -75,11 +75,6 @@ class MethodComparison(Plottable):
             "best": self.best,
             "methods": [row | {"reason": reasons.get(row["method"])} for row in rows],
         }
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __repr__(self) -> str:
         return f"Methods on {self.problem.name!r}\n{self.table.to_string()}"

@@ -90,7 +90,7 @@ def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Tr
 
 
 def _off_the_cone(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:
-    """End a long stretch just where the primer vector turns upward. Rounding keeps it on the cone too long."""
+    """End a long stretch just where the primer vector turns upward; rounding ends it late."""
     curve = trajectory.curve
 
     def rising(time: float) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from optwb.landing.plottable import Displayed
+
 
 @dataclass(frozen=True)
 class Check:
@@ -26,7 +28,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Certificate(Displayed):
     """The outcome of flying a solution's control again and testing it for optimality."""
 
     feasibility: tuple[Check, ...]  # arrival, and each limit at its worst point
@@ -75,11 +77,6 @@ class Certificate:
             return f"Feasible, not optimal: {failures or 'the method gives no evidence of optimality'}."
         evidence = "Pontryagin's necessary conditions" if self.basis == "pontryagin" else "mesh convergence"
         return f"Feasible, and locally optimal by {evidence}. Global optimality is not shown."
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     def __getitem__(self, name: str) -> Check:
         return {check.name: check for check in self.feasibility + self.optimality}[name]

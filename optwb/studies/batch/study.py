@@ -14,7 +14,7 @@ import pandas as pd
 
 from optwb import progress
 from optwb.errors import InputError
-from optwb.landing.plottable import Plottable
+from optwb.landing.plottable import Displayed, Plottable
 from optwb.landing.problem import Problem
 from optwb.landing.wording import shown
 from optwb.studies.batch.store import HEADER, Header, journal, read_header, read_journal
@@ -27,7 +27,7 @@ _KINDS = {"montecarlo": "MonteCarlo", "sweep": "Sweep", "reach": "Reach"}  # cla
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Plottable):
+class Study(Plottable, Displayed):
     """A table of results, with the problem and the settings that gave it."""
 
     kind: ClassVar[str]
@@ -44,11 +44,6 @@ class Study(Plottable):
 
     def __init_subclass__(cls) -> None:
         cls._view = cls.kind
-
-    def _repr_html_(self) -> str:
-        from optwb.views.display import to_html
-
-        return to_html(self)
 
     @classmethod
     def _run(
