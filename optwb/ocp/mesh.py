@@ -24,6 +24,7 @@ class Mesh:
     modes: Index  # (arcs, switched controls): LOWER, FREE or UPPER
     has_arcs: bool = False  # False until arcs have been looked for
     on_sphere: bool = False  # whether directions are held to length one, and not just to at most one
+    chatters: bool = False  # whether those directions also need smoothing
 
     @cached_property
     def edges(self) -> Array:
@@ -98,7 +99,8 @@ class Mesh:
         breaks = np.union1d(edges, inner[clear])
         middles = (breaks[:-1] + breaks[1:]) / 2.0
         degrees = self.degrees[np.searchsorted(self.breaks, middles) - 1]
-        return Mesh(breaks, degrees, np.searchsorted(edges, middles) - 1, modes, True, self.on_sphere)
+        arcs = np.searchsorted(edges, middles) - 1
+        return replace(self, breaks=breaks, degrees=degrees, arcs=arcs, modes=modes, has_arcs=True)
 
 
 def plain_mesh(breaks: Array, degree: int, switched: int) -> Mesh:

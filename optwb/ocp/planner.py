@@ -37,7 +37,7 @@ class Planner:
         if self._is_new(mesh, observed):
             return mesh.recut(*observed)
         if not mesh.on_sphere and _short_directions(phase) >= _FEWEST_SHORT_NODES:
-            return replace(mesh, on_sphere=True)
+            return replace(mesh, on_sphere=True, chatters=True)
         finer = None if found.within(tolerance) else refined(phase, found, scales, tolerance)
         error = float(found.errors.max())
         if error <= max(_TRUSTED_ERROR, tolerance):

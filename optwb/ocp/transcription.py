@@ -163,7 +163,7 @@ def _add_smoothing(program: Program, guess: PhaseIterate, controls: Index, weigh
     smoothed = np.zeros(controls.shape, dtype=bool)
     if mesh.has_arcs:
         smoothed[:, equations.switched] = mesh.modes[mesh.node_arcs] == FREE
-    for place in equations.directions if mesh.on_sphere else ():
+    for place in equations.directions if mesh.chatters else ():
         smoothed[:, place] = True
     nodes, columns = np.nonzero(smoothed[:-1] & (np.diff(mesh.node_arcs) == 0)[:, None])
     if len(nodes):

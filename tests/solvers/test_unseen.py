@@ -32,6 +32,7 @@ HARD = {
     "a start that burns through the tanks": (11, 637),
     "a switching function too flat for any arcs": (11, 457),
     "swings on a round body": (11, 721),
+    "a quickest hop, which smoothing of the direction would spoil": (12, 773),
 }
 
 
