@@ -1,5 +1,6 @@
 """The problems, references and notebooks that ship with optwb."""
 
+from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -12,6 +13,11 @@ def shipped(name: str) -> Path:
 
 def catalogue() -> dict[str, Path]:
     """The file of each built-in problem, by name, in alphabetical order."""
+    return dict(_problems())
+
+
+@cache
+def _problems() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("problems").glob("*.toml"))}
 
 

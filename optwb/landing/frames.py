@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optwb.numerics.arrays import Array, unit
+from optwb.numerics.arrays import Array, lengths, unit
 
 
 def east_north_up(latitude: float | Array, longitude: float | Array) -> Array:
@@ -32,8 +32,7 @@ def latitude_longitude(position: Array) -> tuple[Array, Array]:
 def angle_between(first: Array, second: Array) -> Array:
     """Angle between vectors along the last axis, radians; accurate near 0 and 180 degrees too."""
     first, second = unit(first), unit(second)
-    apart, together = (np.sqrt(np.sum(v * v, axis=-1)) for v in (first - second, first + second))
-    return np.asarray(2.0 * np.arctan2(apart, together))
+    return np.asarray(2.0 * np.arctan2(lengths(first - second), lengths(first + second)))
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Ground:
         """Height above the site's level, m."""
         if self.flat:
             return position[..., 2]
-        return np.asarray(np.sqrt(np.sum(position * position, axis=-1)) - self.radius)
+        return np.asarray(lengths(position) - self.radius)
 
     def up(self, position: Array) -> Array:
         """The local vertical."""

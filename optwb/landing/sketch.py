@@ -7,14 +7,14 @@ burn time and any free orbit angles are chosen on a grid, for a low objective wi
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from optwb.landing.model import Model, coast_kernel
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array, length, unit
+from optwb.numerics.arrays import Array, length, lengths, unit
 from optwb.numerics.extrapolation import states_at
 from optwb.numerics.piecewise import Piecewise, lobatto_fractions, lobatto_times
 
@@ -24,7 +24,9 @@ _BURN_FACTORS = np.geomspace(0.25, 6.0, 20)
 _FINE_FACTORS = np.geomspace(0.85, 1.18, 15)
 _S = lobatto_fractions(_POINTS)
 _HERMITE = np.stack([1 - _S**2 * (3 - 2 * _S), _S * (1 - _S) ** 2, _S**2 * (3 - 2 * _S), _S**2 * (_S - 1)], 1)
-_WIDTHS = np.diff(_S) / 2.0
+_NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])  # np.cross is several times slower
+# Values at the points, times this, are their running integral over [0, 1].
+_TRAPEZOIDS = np.trapezoid(np.eye(_POINTS)[:, None], _S[np.minimum.outer(*[np.arange(_POINTS)] * 2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,13 @@ class Sketch:
         return Trajectory(curve, (self.coast_time,), self.model.thrust_range)
 
 
+class _Tracks(NamedTuple):
+    """A row for each ignition. On round ground, places are longitude, latitude and radius about `axes`."""
+
+    ends: Array  # the first place and its rate, then the last place and its rate, (ignitions, 4, 3)
+    axes: Array  # rows outward, onward along the great circle, and across it
+
+
 def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting: bool = False) -> Sketch:
     """Sketch a landing. The options give a solver other starts.
 
@@ -84,6 +93,7 @@ def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting:
     of the way in orbit, even if that means going round once more.
     """
     angles, coasts, starts = _ignitions(model, coasting)
+    tracks = _tracks(model, starts)
     burns = (
         _burn_time_scale(model, starts)[:, None]
         * _BURN_FACTORS[(1.6 if brisk or coasting else np.inf) > _BURN_FACTORS]
@@ -91,10 +101,11 @@ def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting:
     for factors in (_FINE_FACTORS, *[np.array([stretch])] * (stretch != 1.0), None):
         earliest, latest = (np.maximum(limit - coasts[:, None], 1e-3) for limit in model.time_range)
         burns = np.clip(burns, earliest, latest)
-        states, acceleration, objective, score = _burns(model, starts, coasts, burns)
+        states, acceleration, objective, score = _burns(model, tracks, coasts, burns)
         best = np.unravel_index(np.argmin(np.where(np.isnan(score), np.inf, score)), score.shape)
         if factors is not None:
-            angles, coasts, starts = angles[best[0], None], coasts[best[0], None], starts[best[0], None]
+            row = slice(best[0], best[0] + 1)
+            angles, coasts, tracks = angles[row], coasts[row], _Tracks(*(part[row] for part in tracks))
             burns = burns[best] * factors[None]
     times = float(coasts[0]), float(burns[best])
     return Sketch(model, angles[0], *times, states[best], acceleration[best], float(objective[best]))
@@ -133,33 +144,33 @@ def _burn_time_scale(model: Model, starts: Array) -> Array:
     vehicle = model.problem.vehicle
     gravity = model.problem.body.constants.surface_gravity
     acceleration = min(model.thrust_range[1] / vehicle.mass, 3.0 * gravity)
-    speed = np.linalg.norm(starts[:, 3:] - model.end_velocity, axis=1)
+    speed = lengths(starts[:, 3:] - model.end_velocity)
     braking = -np.expm1(-speed / vehicle.exhaust_speed) * vehicle.exhaust_speed / acceleration
     distance = np.abs(model.ground.altitude(starts[:, :3]) - model.problem.target.altitude)
     if not model.form.free_site:
-        away = np.linalg.norm(starts[:, :3] - model.end_position, axis=1)
+        away = lengths(starts[:, :3] - model.end_position)
         distance = np.maximum(distance, away.min() - speed * braking / 2.0)
     return np.asarray(np.maximum(np.maximum(braking, 2.0 * np.sqrt(distance / gravity)), 0.1))
 
 
-def _burns(model: Model, starts: Array, coasts: Array, burns: Array) -> tuple[Array, Array, Array, Array]:
+def _burns(model: Model, tracks: _Tracks, coasts: Array, burns: Array) -> tuple[Array, Array, Array, Array]:
     """States, thrust acceleration, objective and score of each burn time (columns) from each start (rows)."""
     vehicle, (least, most) = model.problem.vehicle, model.thrust_range
     span = burns[..., None, None]
-    position = _paths(model, starts, burns)
+    position = _paths(model, tracks, burns)
     velocity = _derivative() @ position / span
     motion = np.concatenate([position, velocity], axis=-1)
     acceleration = _derivative() @ velocity / span - model.free_acceleration(motion)
-    needed = np.sqrt(np.einsum("...i,...i", acceleration, acceleration))
-    spent = _integral(np.maximum(needed, least / vehicle.mass)) * burns[..., None]
+    needed = lengths(acceleration)
+    spent = np.maximum(needed, least / vehicle.mass) @ _TRAPEZOIDS * burns[..., None]
     mass = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
     if model.form.objective == "time":
         objective = burns + coasts[:, None]
     elif model.form.objective == "fuel":
         objective = vehicle.mass - mass[..., -1]
     else:
-        objective = 0.5 * _integral(needed**2)[..., -1] * burns
-    throttle = np.sqrt(_integral((needed * mass / most) ** 2)[..., -1])
+        objective = 0.5 * needed**2 @ _TRAPEZOIDS[:, -1] * burns
+    throttle = np.sqrt((needed * mass / most) ** 2 @ _TRAPEZOIDS[:, -1])
     # A cubic wastes some thrust, so one that asks for a little too much is near a flight that does not.
     penalty = 20.0 * np.maximum(throttle - 1.0, 0.0)
     if model.problem.limits.min_altitude is not None:
@@ -170,42 +181,44 @@ def _burns(model: Model, starts: Array, coasts: Array, burns: Array) -> tuple[Ar
     return states, acceleration, objective, (objective + 1e-9) * (1.0 + penalty)
 
 
-def _paths(model: Model, starts: Array, burns: Array) -> Array:
-    """Positions along each cubic, shaped (starts, burns, points, 3)."""
-    position, velocity = starts[:, :3], starts[:, 3:]
-    target, span = model.problem.target, burns[..., None]
+def _tracks(model: Model, starts: Array) -> _Tracks:
+    ends = np.empty((len(starts), 4, 3))
+    ends[:, :2], ends[:, 2], ends[:, 3] = starts.reshape(-1, 2, 3), model.end_position, model.end_velocity
     if model.ground.flat:
-        first, first_rate = position, velocity
-        last, last_rate = model.end_position[None], model.end_velocity[None]
-    else:
-        # Longitude, latitude and radius about the great circle from the start along its track.
-        toward = velocity if model.form.free_site else velocity + 1e-4 * (model.end_position - position)
-        outward = unit(position)
-        toward = toward + np.array([1e-9, 2e-9, 3e-9])  # a vertical drop has no track
-        onward = unit(toward - outward * np.sum(toward * outward, axis=1, keepdims=True))
-        axes = np.stack([outward, onward, np.cross(outward, onward)], axis=1)
-        first, first_rate = _spherical(*(np.einsum("kij,kj->ki", axes, v) for v in (position, velocity)))
-        last, last_rate = _spherical(axes @ model.end_position, axes @ model.end_velocity)
-    last = np.broadcast_to(last[:, None], (*burns.shape, 3)).copy()
+        return _Tracks(ends, np.empty((len(starts), 0)))
+    position, velocity = starts[:, :3], starts[:, 3:]
+    toward = velocity if model.form.free_site else velocity + 1e-4 * (model.end_position - position)
+    outward = unit(position)
+    toward = toward + np.array([1e-9, 2e-9, 3e-9])  # a vertical drop has no track
+    onward = unit(toward - outward * np.vecdot(toward, outward)[:, None])
+    across = outward[:, _NEXT] * onward[:, _PREVIOUS] - outward[:, _PREVIOUS] * onward[:, _NEXT]
+    axes = np.stack([outward, onward, across], axis=1)
+    ends = ends @ axes.mT
+    ends[:, ::2], ends[:, 1::2] = _spherical(ends[:, ::2], ends[:, 1::2])
     if model.form.free_site:
-        if not model.ground.flat:
-            last_rate = np.array([[0.0, 0.0, target.velocity[2]]])
-        last[..., :2] = first[:, None, :2] + 0.55 * span * (first_rate + last_rate)[:, None, :2]
+        ends[:, 3] = 0.0, 0.0, model.problem.target.velocity[2]
+    return _Tracks(ends, axes)
+
+
+def _paths(model: Model, tracks: _Tracks, burns: Array) -> Array:
+    """Positions along each cubic, shaped (ignitions, burns, points, 3)."""
+    ends = tracks.ends[:, None].repeat(burns.shape[1], axis=1)
+    ends[..., 1::2, :] *= burns[..., None, None]
+    if model.form.free_site:
+        ends[..., 2, :2] = ends[..., 0, :2] + 0.55 * (ends[..., 1, :2] + ends[..., 3, :2])
     elif not model.ground.flat:
-        expected = 0.5 * burns * first_rate[:, None, 0]
-        last[..., 0] += 2.0 * np.pi * np.round((expected - last[..., 0]) / (2.0 * np.pi))
-    ends = np.broadcast_arrays(first[:, None], span * first_rate[:, None], last, span * last_rate[:, None])
-    path = _HERMITE @ np.stack(ends, axis=-2)
+        ends[..., 2, 0] += 2.0 * np.pi * np.rint((0.5 * ends[..., 1, 0] - ends[..., 2, 0]) / (2.0 * np.pi))
+    path = _HERMITE @ ends
     if model.ground.flat:
         return np.asarray(path)
     along, across, radius = path[..., 0], path[..., 1], path[..., 2]
     level = radius * np.cos(across)
     local = np.stack([level * np.cos(along), level * np.sin(along), radius * np.sin(across)], axis=-1)
-    return np.asarray(local @ axes[:, None])
+    return np.asarray(local @ tracks.axes[:, None])
 
 
 def _spherical(position: Array, velocity: Array) -> tuple[Array, Array]:
-    """Longitude, latitude and radius of rows of positions, and their rates."""
+    """Longitude, latitude and radius of positions, and their rates."""
     (x, y, z), (vx, vy, vz) = position.T, velocity.T
     level = np.hypot(x, y) + 1e-9
     radius = np.hypot(level, z)
@@ -219,10 +232,3 @@ def _derivative() -> Array:
     """Differentiates values at the Lobatto points of [0, 1]."""
     slopes = chebyshev.chebval(2.0 * _S - 1.0, chebyshev.chebder(np.eye(_POINTS))).T
     return np.asarray(2.0 * slopes @ np.linalg.inv(chebyshev.chebvander(2.0 * _S - 1.0, _POINTS - 1)))
-
-
-def _integral(values: Array) -> Array:
-    """Running integral over [0, 1] along the last axis, by trapezoids."""
-    total = np.zeros_like(values)
-    np.cumsum((values[..., 1:] + values[..., :-1]) * _WIDTHS, axis=-1, out=total[..., 1:])
-    return total

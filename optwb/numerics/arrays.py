@@ -16,7 +16,12 @@ def length(vector: Array) -> float:
     return math.sqrt(vector @ vector)
 
 
+def lengths(vectors: Array) -> Array:
+    """Euclidean lengths along the last axis."""
+    return np.sqrt(np.vecdot(vectors, vectors))  # type: ignore[no-any-return]
+
+
 def unit(vectors: Array) -> Array:
     """Vectors along the last axis scaled to length one. A zero vector stays zero."""
-    lengths = np.sqrt(np.sum(vectors * vectors, axis=-1, keepdims=True))
-    return np.asarray(vectors / np.where(lengths > 0.0, lengths, 1.0))
+    sizes = lengths(vectors)
+    return np.asarray(vectors / (sizes + (sizes == 0.0))[..., None])

@@ -4,6 +4,7 @@ import inspect
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -108,6 +109,7 @@ def method_name(method: str) -> str:
     return name
 
 
+@cache
 def method_options(name: str) -> dict[str, inspect.Parameter]:
     """The options that a method takes."""
     return options_of(_function(name))
@@ -123,7 +125,7 @@ def _arguments(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], d
     parameters, given = method_options(name), dict(options)
     if "guess" in given and "guess" in parameters:
         given["guess"] = _guess(given["guess"])
-    arguments = checked_options(name, _function(name), given)
+    arguments = checked_options(name, _function(name), given) if given else {}
     settings = {key: arguments.get(key, parameter.default) for key, parameter in parameters.items()}
     return arguments, {key: _recorded(value) for key, value in settings.items() if value is not None}
 

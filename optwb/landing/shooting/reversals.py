@@ -21,7 +21,7 @@ from optwb.landing.shooting.equations import NEARLY_EXACT, converge
 from optwb.landing.shooting.shot import Shot
 from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, MASS, POSITION, STATE, THRUST, Trajectory
 from optwb.numerics import dormand_prince
-from optwb.numerics.arrays import Array, unit
+from optwb.numerics.arrays import Array, lengths, unit
 from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, lobatto_times
 
@@ -36,7 +36,7 @@ def _shortfalls(trajectory: Trajectory) -> Array:
     """For each piece, the most that the direction lacks of its length while the engine burns."""
     values = trajectory.curve.values
     lit = values[..., THRUST] > 1e-4 * values[..., THRUST].max()
-    return np.asarray((lit * (1.0 - np.linalg.norm(values[..., DIRECTION], axis=-1))).max(axis=1))
+    return np.asarray((lit * (1.0 - lengths(values[..., DIRECTION]))).max(axis=1))
 
 
 def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
@@ -48,10 +48,10 @@ def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
 
 def realisations(shot: Shot, flight: Trajectory) -> Iterator[Trajectory]:
     """The flight of an exact shot with thrust of full length; then with ever more swings, if it has any."""
-    stretches = _short_stretches(flight)
     if _shortfalls(flight).max() < _TRIFLE:
         yield flight
         return
+    stretches = _short_stretches(flight)
     for swings in _SWINGS if any(_is_long(flight, *stretch) for stretch in stretches) else _SWINGS[:1]:
         real = realised(shot, flight, swings)
         end = real.curve.values[-1, -1]

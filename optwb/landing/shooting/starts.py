@@ -16,7 +16,7 @@ from optwb.landing.shooting.shot import SHARP, Shot, point_scales
 from optwb.landing.sketch import Sketch
 from optwb.landing.trajectory import COSTATES, STATE, THRUST, VELOCITY, Trajectory
 from optwb.landing.transformation import central_pull, transform
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, length, lengths
 from optwb.numerics.extrapolation import integrate
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 0.3, 1e-6
@@ -201,7 +201,7 @@ def _sized(model: Model, costates: Array, typical: float, last_mass: float) -> t
 
 def sketched_shot(sketch: Sketch) -> Shot:
     """Costates whose primer vector follows the sketch's thrust."""
-    model, typical = sketch.model, float(np.linalg.norm(sketch.acceleration, axis=1).mean())
+    model, typical = sketch.model, float(lengths(sketch.acceleration).mean())
     following = np.concatenate([sketch.first_jerk, -sketch.acceleration[0]])
     costates, primer = _sized(model, following, typical, sketch.states[-1, 6])
     shot = Shot(

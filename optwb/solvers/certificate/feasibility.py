@@ -1,6 +1,5 @@
 """Does the flown control arrive, and does it keep every limit between the nodes too?"""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from optwb.landing.frames import angle_between
 from optwb.landing.limits import state_excesses
 from optwb.landing.model import Model
 from optwb.landing.trajectory import STATE
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, length, lengths
 from optwb.solvers.certificate.reflight import Reflight
 from optwb.solvers.certificate.verdict import Check
 
@@ -96,7 +95,7 @@ def _tilt_excess(model: Model, flight: Reflight) -> Array:
 
 
 def _longest(vectors: Array) -> float:
-    return math.sqrt(np.max(np.sum(vectors * vectors, axis=-1)))
+    return float(lengths(vectors).max())
 
 
 def _peak(values: Array, *, ignore_nan: bool = False) -> float:
@@ -106,4 +105,4 @@ def _peak(values: Array, *, ignore_nan: bool = False) -> float:
     crest = bend > np.abs(slope)  # the parabola through three samples peaks among them
     crests = middle[crest] + slope[crest] ** 2 / (2.0 * bend[crest])
     samples = values[~np.isnan(values)] if ignore_nan else values.ravel()
-    return float(np.max(np.concatenate([samples, crests]), initial=0.0))
+    return float(np.concatenate([samples, crests]).max(initial=0.0))

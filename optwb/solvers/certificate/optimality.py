@@ -11,7 +11,7 @@ from optwb.landing.frames import angle_between
 from optwb.landing.mission_parts import Phase
 from optwb.landing.model import Model
 from optwb.landing.trajectory import COSTATES, STATE
-from optwb.numerics.arrays import Array, Mask, length
+from optwb.numerics.arrays import Array, Mask, length, lengths
 from optwb.numerics.kernels import Kernel
 from optwb.solvers.certificate.reflight import Reflight
 from optwb.solvers.certificate.verdict import Check
@@ -31,9 +31,9 @@ def pontryagin_checks(model: Model, flight: Reflight) -> tuple[Check, ...]:
     time, value = float(flight.times[-1, -1]), terms[..., _FLOWN]
     mean_rate = _objective_size(flight) / time
     # H is constant, and it is the objective's slope by the flight time.
-    level = float(np.median(value))
+    level = float(np.sort(value, axis=None)[value.size // 2])
     wanted = level - _unspent(level, time, *model.time_range)
-    primer, mass = np.linalg.norm(flight.costates[..., 3:6], axis=-1), flight.states[..., 6]
+    primer, mass = lengths(flight.costates[..., 3:6]), flight.states[..., 6]
     # Where the primer vector vanishes, or the engine is off, no direction is better than another.
     weight = primer * flight.thrust / (primer.max() * flight.thrust.max() + 1e-300)
     off_primer = angle_between(flight.direction, terms[..., _DIRECTION]) * weight
@@ -94,7 +94,7 @@ def _objective_size(flight: Reflight) -> float:
 def _transversality(model: Model, flight: Reflight, site_slope: Array) -> float:
     """The objective's greatest relative slope along something that the problem leaves free."""
     start, end = flight.states[0, 0], flight.states[-1, -1]
-    reach = np.linalg.norm(flight.states[..., :3] - end[:3], axis=-1).max()
+    reach = lengths(flight.states[..., :3] - end[:3]).max()
     mass_slope = -flight.costates[-1, -1, 6] * (start[6] - end[6])
     least = (model.problem.vehicle.dry_mass or -np.inf) / start[6]
     slopes = [_unspent(mass_slope, end[6] / start[6], least, np.inf)]
