@@ -41,6 +41,7 @@ def within_tilt(
     """The unit vector `wanted`; or, if it leans too far, the one on the limit that leans toward `side`."""
     up, tilt = physics.up(point[:3]), physics.numbers[forces.MAX_TILT]
     level = side - ca.dot(side, up) * up
+    level -= ca.dot(level, up) * up  # round-off leaves a nearly vertical `side` some height after one pass
     on_cone = ca.cos(tilt) * up + ca.sin(tilt) * level / ca.sqrt(ca.sumsqr(level) + rounding**2 + 1e-100)
     return ca.if_else(ca.dot(wanted, up) < ca.cos(tilt), on_cone, wanted)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optwb.numerics.arrays import Array, length
 
-System = Callable[[Array], tuple[Array, Array]]  # unknowns -> residuals and their Jacobian
+System = Callable[[Array], tuple[Array, Any]]  # unknowns -> residuals and their Jacobian
 
 
 class Root(NamedTuple):
@@ -27,18 +27,25 @@ def _pseudo_inverse(matrix: Array) -> Array:
     return np.asarray(np.linalg.pinv(matrix, rtol=1e-13))
 
 
-def newton(system: System, start: Array, tolerance: float, max_evaluations: int = 40) -> Root:
+def newton(
+    system: System,
+    start: Array,
+    tolerance: float,
+    max_evaluations: int = 40,
+    invert: Callable[[Any], Any] = _pseudo_inverse,
+) -> Root:
     """Drive every residual under `tolerance`.
 
     A step is accepted by Deuflhard's natural monotonicity test, which unlike the residual's norm does not
     depend on how the equations are scaled. The pseudo-inverse leaves alone what a symmetry leaves free.
+    A sparse Jacobian needs its own `invert`, which returns anything that multiplies by `@`.
     """
-    unknowns, damping, inverse = start, 1.0, np.zeros((len(start), len(start)))
+    unknowns, damping, inverse = start, 1.0, np.zeros((0, 0))
     residuals, jacobian = system(unknowns)
     evaluations = 1
     while np.isfinite(jacobian.sum() + residuals.sum()):
-        inverse = _pseudo_inverse(jacobian)
-        step = -inverse @ residuals
+        inverse = invert(jacobian)
+        step = -(inverse @ residuals)
         if np.abs(residuals).max() < tolerance:
             return Root(unknowns, True, inverse)
         size = length(step)

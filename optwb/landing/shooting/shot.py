@@ -20,6 +20,8 @@ _UNLIMITED = 1e3  # thrust-to-weight ratio that stands in for no limit
 SHARP = 1e-7  # share of the primer vector's length over which the thrust reverses
 FINE = 1e-13  # integration tolerance, of each component's scale
 
+Leg = tuple[Array, Array]  # the time at which each piece ends, and its rows
+
 
 @dataclass(frozen=True, eq=False)
 class Shot:
@@ -58,29 +60,37 @@ class Shot:
 
     def fly(self, tolerance: float = FINE) -> Trajectory | None:
         """The flight as a trajectory, or None if it cannot be integrated."""
-        compiled = kernels(self.model.form)
-        point, begun, breaks = self.start, 0.0, [np.zeros(1)]
-        pieces: list[Array] = []
+        point, begun, legs = self.start, 0.0, []
         ends = np.cumsum(self.durations).tolist()
         touches = {touch.time: touch for touch in self.touches}
         if self.durations.min() <= 0.0:
             return None
         for end in sorted({*ends, *(time for time in touches if 0.0 < time < ends[-1])}):
-            parameters, first = self.parameters(self.levels[bisect_left(ends, end)]), point.copy()
-            steps = integrate(compiled.rates.address, point, parameters, end - begun, tolerance * self.scales)
-            if not (np.isfinite(point).all() and np.all(np.diff(begun + steps) > 0.0)):
+            leg = self.fly_leg(point, self.levels[bisect_left(ends, end)], begun, end, tolerance)
+            if leg is None:
                 return None
-            points = states_at(
-                compiled.rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel()
-            )
-            control = compiled.control(points, parameters)
-            pieces.append(np.hstack([points[:, :7], control[:, :4], points[:, 7:]]).reshape(-1, _POINTS, 18))
-            breaks.append(np.append(begun + steps[1:-1], end))
+            legs.append(leg)
             begun = end
             if (touch := touches.get(end)) is not None:
                 point[7:10] += touch.multiplier * margin(self.model, touch.limit, point[:3])[1]
-        curve = Piecewise(np.concatenate(breaks), with_hamiltonian(self.model, np.vstack(pieces)))
-        return Trajectory(curve, tuple(ends[:-1]), self.model.thrust_range)
+        return Trajectory(self.joined(legs), tuple(ends[:-1]), self.model.thrust_range)
+
+    def fly_leg(
+        self, point: Array, level: float | None, begun: float, end: float, tolerance: float
+    ) -> Leg | None:
+        """Move `point` in place from one time to another. None if that cannot be integrated."""
+        compiled, parameters, first = kernels(self.model.form), self.parameters(level), point.copy()
+        steps = integrate(compiled.rates.address, point, parameters, end - begun, tolerance * self.scales)
+        if not (np.isfinite(point).all() and np.all(np.diff(begun + steps) > 0.0)):
+            return None
+        points = states_at(compiled.rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel())
+        rows = np.hstack([points[:, :7], compiled.control(points, parameters)[:, :4], points[:, 7:]])
+        return np.append(begun + steps[1:-1], end), rows.reshape(-1, _POINTS, 18)
+
+    def joined(self, legs: list[Leg]) -> Piecewise:
+        """The curve of a trajectory, from legs that follow each other."""
+        ends, rows = zip(*legs, strict=True)
+        return Piecewise(np.concatenate([[0.0], *ends]), with_hamiltonian(self.model, np.vstack(rows)))
 
 
 def point_scales(state_scales: Array, primer: Array | float) -> Array:
