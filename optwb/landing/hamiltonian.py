@@ -68,9 +68,14 @@ def unbounded_thrust(physics: Physics, point: Symbolic, direction: Symbolic) -> 
 
 def costate_rates(physics: Physics, point: Symbolic, thrust: Symbolic, direction: Symbolic) -> Symbolic:
     """Minus the gradient of H by the state. A direction that leans on the tilt limit turns with it."""
-    symbol = ca.SX.sym("thrust")
-    gradient = ca.gradient(hamiltonian(physics, point, symbol, direction), point)[:7]
-    return -ca.substitute(gradient, symbol, ca.SX(thrust))
+    held, up = ca.SX.sym("held", 7), physics.up(point[:3])
+    turned, held_up = held[1:4], held[4:]
+    if physics.form.tilt_limited:
+        rise = ca.dot(turned, held_up)
+        leaning = rise * (up - held_up) - ca.dot(turned - rise * held_up, up) * up
+        turned += ca.if_else(rise < ca.cos(physics.numbers[forces.MAX_TILT]) + 1e-12, leaning, 0.0)
+    gradient = ca.gradient(hamiltonian(physics, point, held[0], turned), point)[:7]
+    return -ca.substitute(gradient, held, ca.vertcat(ca.SX(thrust), direction, up))
 
 
 def site_slope(physics: Physics, point: Symbolic) -> Symbolic:

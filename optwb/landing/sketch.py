@@ -163,7 +163,7 @@ def _burns(model: Model, tracks: _Tracks, coasts: Array, burns: Array) -> tuple[
     acceleration = _derivative() @ velocity / span - model.free_acceleration(motion)
     needed = lengths(acceleration)
     spent = np.maximum(needed, least / vehicle.mass) @ _TRAPEZOIDS * burns[..., None]
-    mass = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
+    mass: Array = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
     if model.form.objective == "time":
         objective = burns + coasts[:, None]
     elif model.form.objective == "fuel":
