@@ -33,14 +33,24 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
     if shot is not None and shot.certificate.passed:
         return shot
 
+    from optwb.solvers import multiple_shooting
     from optwb.solvers.collocation.method import refine
 
+    roughs: list[Trajectory | None] = [None]  # for multiple shooting, which takes None as a sketch
+
+    def rescue() -> Solution | None:
+        waiting, roughs[:] = roughs[:2], []  # the first mesh, whose throttle is free, is the best start
+        return next(
+            filter(None, (multiple_shooting.certified(model, rough) for rough in waiting[::-1])), None
+        )
+
     def exact(rough: Trajectory) -> Solution | None:
+        roughs.append(rough)
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
         return found if found is not None and found.certificate.passed else None
 
     shortcut = None if model.problem.extensions else exact
-    refined = refine(model, _starts(model, guess), shortcut, max_work=_WORK * (1 if shortcut else 5))
+    refined = refine(model, _starts(model, guess), shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
     return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined
 
 

@@ -33,6 +33,9 @@ HARD = {
     "a switching function too flat for any arcs": (11, 457),
     "swings on a round body": (11, 721),
     "a quickest hop, which smoothing of the direction would spoil": (12, 773),
+    "swings about a mean that turns": (12, 525),
+    "a jump within round-off of a break": (12, 569),
+    "a hop that only multiple shooting solves": (13, 63),
 }
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from optwb.landing.extremal import kernels
 from optwb.landing.forces import Form, Physics
+from optwb.landing.frames import angle_between
 from optwb.landing.hamiltonian import with_hamiltonian
 from optwb.landing.model import Model
 from optwb.landing.shooting.equations import NEARLY_EXACT, converge
@@ -23,19 +24,14 @@ from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, POSITION, STA
 from optwb.numerics import dormand_prince
 from optwb.numerics.arrays import Array, lengths
 from optwb.numerics.kernels import Kernel
-from optwb.numerics.piecewise import Piecewise, lobatto_times
+from optwb.numerics.piecewise import Piecewise, even_basis, lobatto_times
 
 _SHORT, _TRIFLE = 1e-4, 1e-7  # of a direction's length
 _MOMENT = 1e-4  # of the flight
 _GRADES = np.geomspace(1e-9, 1e-6, 7)  # of the flight, from a jump to the breaks on each side
+_OVERSHOOT = 0.003  # degrees
 _NEGLIGIBLE = 1e-4  # m and m/s
-_SWINGS = (
-    3,
-    8,
-    24,
-    72,
-    200,
-)  # out and back, in one stretch, in the order tried; more keep the path straighter
+_SWINGS = (3, 8, 24, 72, 200)  # out and back in one stretch, in the order tried; more keep it straighter
 
 
 def _shortfalls(trajectory: Trajectory) -> Array:
@@ -55,7 +51,7 @@ def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
 def aimed_off(shot: Shot, miss: Array) -> Trajectory | None:
     """The flight of the extremal near `shot` that misses its target by the opposite of `miss`."""
     aimed = converge(replace(shot, aim_off=miss), NEARLY_EXACT, hardest=True)
-    return aimed and aimed.fly()
+    return aimed.fly() if aimed else None
 
 
 def realisations(
@@ -65,7 +61,7 @@ def realisations(
 
     `aim_off` does for this flight what `aimed_off` does for a plain shot.
     """
-    if _shortfalls(flight).max() < _TRIFLE:
+    if _shortfalls(flight).max() < _TRIFLE and shot.smoothing == 0.0:
         yield flight
         return
     stretches = _short_stretches(flight)
@@ -96,11 +92,29 @@ def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Tr
         if shot.model.form.tilt_limited and _is_long(trajectory, first, stop):
             trajectory = _off_the_cone(shot, trajectory, first, stop)
     for first, stop in reversed(_short_stretches(trajectory)):
+        if not _is_long(trajectory, first, stop):
+            trajectory = _jumped(shot, trajectory, first, stop)
+    trajectory = _within_cone(shot, trajectory)
+    for first, stop in reversed(_short_stretches(trajectory)):
         if _is_long(trajectory, first, stop):
             trajectory = swung(shot.model, trajectory, first, stop, swings)
-        else:
-            trajectory = _jumped(shot, trajectory, first, stop)
-    return _flown(shot.model, trajectory)
+    return flown(shot.model, trajectory)
+
+
+def _within_cone(shot: Shot, trajectory: Trajectory) -> Trajectory:
+    """Part the pieces whose polynomials overshoot the tilt limit, as they do where the direction meets it."""
+    for _ in range(4 * shot.model.form.tilt_limited):
+        curve = trajectory.curve
+        rows = even_basis(30, curve.values.shape[1]) @ curve.coefficients
+        tilts = np.degrees(angle_between(rows[..., DIRECTION], shot.model.ground.up(rows[..., POSITION])))
+        over = tilts.max(axis=1) - _OVERSHOOT > shot.model.problem.limits.max_tilt_deg
+        over &= _shortfalls(trajectory) <= _SHORT
+        for piece in np.flatnonzero(over & (np.diff(curve.breaks) > 1e-10 * trajectory.flight_time))[::-1]:
+            breaks = np.linspace(curve.breaks[piece], curve.breaks[piece + 1], 5)
+            rows = rows_on(curve, breaks)
+            rows[..., DIRECTION] = _directions(shot, rows, 0.0)
+            trajectory = spliced(trajectory, piece, piece + 1, breaks, rows, [])
+    return trajectory
 
 
 def _off_the_cone(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:
@@ -151,12 +165,11 @@ def _jumped(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajec
 
 def _directions(shot: Shot, rows: Array, rounding: float) -> Array:
     points = np.concatenate([rows[..., STATE], rows[..., COSTATES]], axis=-1)
-    return kernels(shot.model.form).control(points, replace(shot, rounding=rounding).parameters(0.0))[
-        ..., 1:4
-    ]
+    parameters = replace(shot, rounding=rounding, smoothing=0.0).parameters(0.0)
+    return kernels(shot.model.form).control(points, parameters)[..., 1:4]
 
 
-def _flown(model: Model, trajectory: Trajectory) -> Trajectory:
+def flown(model: Model, trajectory: Trajectory) -> Trajectory:
     """The trajectory with the states that its control gives."""
     curve = trajectory.curve
     values, sizes = curve.values.copy(), np.ptp(curve.values[..., STATE], axis=(0, 1))

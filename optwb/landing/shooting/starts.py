@@ -76,7 +76,7 @@ def _first_smoothed(shot: Shot) -> Shot | None:
 
 def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
     """Starts from the costates and arcs of a nearby answer, such as a coarse collocation."""
-    shot, (least, most) = _shot_along(model, trajectory), model.thrust_range
+    shot, (least, most) = shot_along(model, trajectory), model.thrust_range
     if least == most:
         yield with_arcs(shot, [(most, shot.flight_time)])
         return
@@ -94,7 +94,7 @@ def from_trajectory(model: Model, trajectory: Trajectory) -> Iterator[Shot]:
 
 def off_the_limit(model: Model, extremal: Trajectory) -> Iterator[Shot]:
     """Starts with one more touch than an extremal that breaks a limit on position."""
-    shot, (least, most) = _shot_along(model, extremal), model.thrust_range
+    shot, (least, most) = shot_along(model, extremal), model.thrust_range
     exact = (
         shot
         if model.form.objective == "energy"
@@ -108,7 +108,8 @@ def off_the_limit(model: Model, extremal: Trajectory) -> Iterator[Shot]:
             yield from _sharpened(found)
 
 
-def _shot_along(model: Model, trajectory: Trajectory) -> Shot:
+def shot_along(model: Model, trajectory: Trajectory) -> Shot:
+    """A shot with the first costates, the touches and the scales of a trajectory."""
     values = trajectory.curve.values
     speed = max(float(np.abs(values[..., VELOCITY]).max()), 1e-3)
     burn_time = trajectory.flight_time * max(float(np.mean(values[..., THRUST] > 0.0)), 0.1)

@@ -51,12 +51,16 @@ def refine(
     model: Model,
     starts: Iterable[Trajectory],
     shortcut: Callable[[Trajectory], Solution | None] | None = None,
+    rescue: Callable[[], Solution | None] | None = None,
     *,
     tolerance: float | None = None,
     intervals: int = 10,
     **options: Any,
 ) -> Solution:
-    """`solve` from each of `starts`. `shortcut` may find a certified answer from an early mesh's."""
+    """`solve` from each of `starts`.
+
+    `shortcut` may find a certified answer from an early mesh's, and `rescue` one after a start has failed.
+    """
     answers: list[Solution] = []
     options = {
         "max_meshes": _MAX_MESHES,
@@ -97,6 +101,8 @@ def refine(
                 **options,
             )
         except NotConvergedError as error:
+            if rescue and (rescued := rescue()):
+                return rescued
             failures.append(error)
             options["max_work"] = 0.7 * options.get("max_work", math.inf)  # later starts seldom do better
         else:

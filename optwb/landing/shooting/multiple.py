@@ -1,0 +1,177 @@
+"""Multiple shooting: the flight is parted at knots, and each leg starts from unknowns of its own.
+
+Short legs stay stable where a smoothed throttle or direction lies between its extremes for long, as on a
+singular arc. The limits on position hold at the knots, each with a multiplier by which the costates jump.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, splu
+
+from optwb.landing import extremal
+from optwb.landing.shooting.residuals import bound
+from optwb.landing.shooting.reversals import flown
+from optwb.landing.shooting.shot import Shot
+from optwb.landing.shooting.switches import with_sharp_switches
+from optwb.landing.touches import margin, touchable
+from optwb.landing.trajectory import Trajectory
+from optwb.numerics.arrays import Array
+from optwb.numerics.extrapolation import integrate
+from optwb.numerics.newton import newton
+
+
+@dataclass(frozen=True, eq=False)
+class Relay:
+    """The unknowns of multiple shooting. `shot` has the flight time, the smoothing and the scales."""
+
+    shot: Shot
+    shares: Array  # of the flight time at each knot, from 0 to 1
+    points: Array  # states and costates with which each leg starts
+    pushes: Array  # of each limit at the start of each leg: its multiplier, scaled
+    height: float  # m; a typical margin to a limit
+    growth: Array | float = 1.0  # of a disturbance over each leg
+
+    @property
+    def tolerance(self) -> float:
+        """Of the integration. Slight smoothing magnifies round-off in the costates."""
+        return max(1e-17 / self.shot.rounding, 1e-12, 1e-6 * self.shot.smoothing)
+
+    @property
+    def multipliers(self) -> Array:
+        """By which the position's costates jump at the start of each leg, along each margin's gradient."""
+        return self.pushes * float(self.shot.scales[7] * self.shot.scales[0] / self.height)
+
+    def fly(self, *, switched: bool) -> Trajectory | None:
+        """The flight, with sharp switches or with the throttle left smooth; None if it cannot be flown."""
+        shot, legs = self.shot, []
+        for point, (begun, end) in zip(self.points, pairwise(self.shares * shot.flight_time), strict=True):
+            if (leg := shot.fly_leg(point.copy(), None, begun, end, self.tolerance)) is None:
+                return None
+            legs.append(leg)
+        smooth = Trajectory(shot.joined(legs), (), shot.model.thrust_range)
+        sharp = with_sharp_switches(smooth) if switched else smooth
+        return flown(shot.model, sharp) if sharp.switch_times else smooth
+
+
+def converge_relay(relay: Relay, tolerance: float, max_evaluations: int = 30) -> Relay | None:
+    """The smoothed extremal near `relay`, or None if Newton's method finds none."""
+    equations = _Equations(relay)
+    root = newton(equations, equations.start, tolerance, max_evaluations, _inverse)
+    found = equations.relay_at(root.unknowns)
+    if not root.converged or found.shot.flight_time <= 0.0:
+        return None
+    return replace(found, growth=np.abs(np.linalg.eigvals(equations.transitions)).max(axis=1))
+
+
+def _inverse(jacobian: Any) -> Any:
+    try:
+        return LinearOperator(jacobian.shape, splu(jacobian).solve, dtype=float)
+    except RuntimeError:  # it is singular, and no step ends the iteration
+        return 0.0 * jacobian
+
+
+def _pattern(count: int, size: int) -> tuple[Array, ...]:
+    """Rows and columns of the Jacobian: each knot by itself, the one before and time; then the last row."""
+    at, last = np.arange(count * size).reshape(count, size), np.full(count * size + 1, count * size)
+    own = np.broadcast_arrays(at[:, :, None], at[:, None])
+    before = np.broadcast_arrays(at[:, :14, None], np.roll(at, 1, axis=0)[:, None, :14])
+    rows, columns = [own[0], before[0], np.arange(len(last)), last[1:]], [own[1], before[1], last, at]
+    return tuple(np.concatenate([part.ravel() for part in parts]) for parts in (rows, columns))
+
+
+class _Equations:
+    """A block of equations and of unknowns for each knot, then the Hamiltonian and the flight time."""
+
+    def __init__(self, relay: Relay) -> None:
+        self.relay, self.shot, self.model = relay, relay.shot, relay.shot.model
+        self.kernels, self.limits = extremal.kernels(self.model.form), touchable(self.model)
+        self.parameters, self.scales = self.shot.parameters(None), self.shot.scales
+        self.origin = np.append(self.shot.start[:3], np.zeros(11))
+        self.time_scale = self.scales[0] / self.scales[3]
+        blocks = np.hstack([(relay.points - self.origin) / self.scales, relay.pushes])
+        self.start = np.append(blocks, self.shot.flight_time / self.time_scale)
+        self.transitions = np.zeros((len(blocks), 14, 14))
+        self.pattern = _pattern(*blocks.shape)
+
+    def relay_at(self, unknowns: Array) -> Relay:
+        blocks = unknowns[:-1].reshape(len(self.relay.points), -1)
+        points = self.origin + self.scales * blocks[:, :14]
+        shot = replace(self.shot, costates=points[0, 7:], durations=self.time_scale * unknowns[-1:])
+        return replace(self.relay, shot=shot, points=points, pushes=blocks[:, 14:])
+
+    def __call__(self, unknowns: Array) -> tuple[Array, Any]:
+        relay, scales = self.relay_at(unknowns), self.scales
+        count, size = len(relay.points), 14 + len(self.limits)
+        ends = self._fly(relay)
+        if not np.isfinite(ends).all():
+            return np.full(len(unknowns), np.nan), sparse.csc_array((len(unknowns),) * 2)
+        # Each leg's end: a row of its value, its slopes by the leg's start, and its slope by the flight time.
+        rates = self.kernels.rates(ends, self.parameters) * np.diff(relay.shares)[:, None] * self.time_scale
+        arrivals = np.dstack([ends, self.transitions * scales, rates])
+        rows = -np.roll(arrivals, 1, axis=0) / scales[:, None]
+        rows[:, :, 0] = (relay.points - np.roll(ends, 1, axis=0)) / scales
+        rows[0, :7], rows[0, 7:] = 0.0, self._arrival(arrivals[-1])
+        rows[0, :7, 0] = (relay.points[0] - self.shot.start)[:7] / scales[:7]
+        residuals, by_time = np.zeros((2, count, size))
+        own = np.tile(np.eye(size), (count, 1, 1))
+        residuals[:, :14], by_time[:, :14], own[0, 7:14] = rows[:, :, 0], rows[:, :, -1], 0.0
+        self._add_limits(relay, residuals, own)
+        timing = self._timing(relay, size)
+        parts = (own, rows[:, :, 1:-1], by_time, timing[-1:], timing[1:-1])
+        jacobian = sparse.csc_array((np.concatenate([part.ravel() for part in parts]), self.pattern))
+        jacobian.eliminate_zeros()
+        return np.append(residuals, timing[0]), jacobian
+
+    def _fly(self, relay: Relay) -> Array:
+        legs = np.hstack([relay.points, np.tile(np.eye(14).ravel(), (len(relay.points), 1))])
+        tolerance = relay.tolerance * self.scales
+        for leg, span in zip(legs, np.diff(relay.shares) * relay.shot.flight_time, strict=True):
+            integrate(self.kernels.variations.address, leg, self.parameters, span, tolerance)
+            if np.isnan(leg[0]):
+                break
+        self.transitions = legs[:, 14:].reshape(-1, 14, 14)
+        return legs[:, :14]
+
+    def _arrival(self, end: Array) -> Array:
+        """Rows for the miss and for the last mass."""
+        scales, model = self.scales, self.model
+        local = self.kernels.conditions(end[:, 0], self.parameters).reshape(-1, 15)
+        found = np.column_stack([local[:, 0], local[:, 1:] @ end[:, 1:]])
+        if self.shot.aim_off is not None:
+            found[:6, 0] += self.shot.aim_off
+        position = found[extremal.END_POSITION] / scales[0] + found[extremal.SITE_SLOPE] / scales[7]
+        mass = -end[13] / scales[13]
+        if model.form.objective != "fuel":
+            bound(mass, end[6], scales[6], model.problem.vehicle.dry_mass or -np.inf, np.inf)
+        return np.vstack([position, found[extremal.END_VELOCITY] / scales[3], mass])
+
+    def _timing(self, relay: Relay, size: int) -> Array:
+        """The row for the mean Hamiltonian, which is the objective's slope by the flight time."""
+        local = self.kernels.conditions(relay.points, self.parameters).reshape(len(relay.points), -1, 15)
+        weights = np.diff(relay.shares) / (self.scales[3] * self.scales[7])
+        terms = local[:, extremal.HAMILTONIAN] * weights[:, None]
+        slopes = np.pad(terms[:, 1:] * self.scales, ((0, 0), (0, size - 14)))
+        row, time = np.r_[terms[:, 0].sum(), slopes.ravel(), 0.0], np.zeros(slopes.size + 2)
+        time[[0, -1]] = relay.shot.flight_time, self.time_scale
+        shortest, longest = self.model.time_range
+        bound(row, time, self.time_scale, float(shortest or -np.inf), float(longest))
+        return np.asarray(row)
+
+    def _add_limits(self, relay: Relay, residuals: Array, own: Array) -> None:
+        """Margin times push is the smoothing squared, and both are positive."""
+        scales, size = self.scales, self.scales[0] / relay.height
+        widths = np.gradient(relay.shares)[1:-1]  # a push between close knots moves the path little
+        for row, limit in enumerate(self.limits, 14):
+            room, gradient, bend = margin(self.model, limit, relay.points[1:, :3])
+            room, push = room / (relay.height * widths), relay.pushes[1:, row - 14]
+            residuals[1:, 7:10] -= size * push[:, None] * gradient
+            own[1:, 7:10, :3] -= size * scales[0] * push[:, None, None] * bend
+            own[1:, 7:10, row] = -size * gradient
+            root = np.sqrt(room**2 + push**2 + 2.0 * self.shot.smoothing**2)
+            residuals[:, row] = np.append(relay.pushes[0, row - 14], widths * (room + push - root))
+            own[1:, row, :3] = (1.0 - room / root)[:, None] * gradient * size
+            own[1:, row, row] = widths * (1.0 - push / root)
