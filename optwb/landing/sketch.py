@@ -26,7 +26,9 @@ _S = lobatto_fractions(_POINTS)
 _HERMITE = np.stack([1 - _S**2 * (3 - 2 * _S), _S * (1 - _S) ** 2, _S**2 * (3 - 2 * _S), _S**2 * (_S - 1)], 1)
 _NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])  # np.cross is several times slower
 # Values at the points, times this, are their running integral over [0, 1].
-_TRAPEZOIDS = np.trapezoid(np.eye(_POINTS)[:, None], _S[np.minimum.outer(*[np.arange(_POINTS)] * 2)])
+_TRAPEZOIDS = np.asarray(
+    np.trapezoid(np.eye(_POINTS)[:, None], _S[np.minimum.outer(*[np.arange(_POINTS)] * 2)])
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +165,7 @@ def _burns(model: Model, tracks: _Tracks, coasts: Array, burns: Array) -> tuple[
     acceleration = _derivative() @ velocity / span - model.free_acceleration(motion)
     needed = lengths(acceleration)
     spent = np.maximum(needed, least / vehicle.mass) @ _TRAPEZOIDS * burns[..., None]
-    mass: Array = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
+    mass = vehicle.mass * np.exp(-np.minimum(spent / vehicle.exhaust_speed, 4.0))
     if model.form.objective == "time":
         objective = burns + coasts[:, None]
     elif model.form.objective == "fuel":
