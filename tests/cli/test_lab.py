@@ -3,8 +3,10 @@ import os
 import socket
 import subprocess
 import sys
+import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -72,6 +74,15 @@ def test_root_is_told_how_to_go_on(monkeypatch, capfd):
     assert Path("optwb-notebooks", FIRST).exists()
 
 
+def wait_until_listening(port):
+    """JupyterLab prints its address before it opens the port."""
+    for _ in range(600):
+        with suppress(OSError), socket.create_connection(("localhost", port)):
+            return
+        time.sleep(0.1)
+    pytest.fail("JupyterLab never opened its port")
+
+
 def test_jupyterlab_serves_the_folder_on_loopback_behind_a_token(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -84,6 +95,7 @@ def test_jupyterlab_serves_the_folder_on_loopback_behind_a_token(tmp_path):
         assert any("To access the server" in line for line in server.stderr)
         facts = json.loads((tmp_path / "RUNTIME" / f"jpserver-{server.pid}.json").read_text())
         assert facts["hostname"] == "localhost"
+        wait_until_listening(facts["port"])
 
         fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
         with fetch(f"{facts['url']}api/contents?token={facts['token']}", timeout=60) as reply:
