@@ -10,6 +10,7 @@ import casadi as ca
 
 from optwb.landing import hamiltonian as pontryagin
 from optwb.landing.forces import SURFACE_GRAVITY, Form, Physics
+from optwb.landing.touches import symbolic_margin
 from optwb.numerics.arrays import Symbolic
 from optwb.numerics.kernels import Kernel
 
@@ -45,6 +46,26 @@ class Kernels:
         inputs = ca.vertcat(self._point, ca.vec(transition.T))
         return Kernel(inputs, self._parameters, ca.vertcat(self._rates, ca.vec(change.T)))
 
+    def pressed(self, limits: tuple[str, ...]) -> tuple[Kernel, Kernel]:
+        """`rates` and `variations` while `limits` on position press on the costates, linearly in time.
+
+        The point goes on with each limit's pressure, then with their rates, and the transition matrix has
+        a column for each of those. The parameters go on with the levels of `symbolic_margin`.
+        """
+        count, position, levels = len(limits), self._point[:3], ca.SX.sym("levels", 2)
+        pressures, slopes = ca.SX.sym("pressures", count), ca.SX.sym("slopes", count)
+        point, rates = ca.vertcat(self._point, pressures, slopes), ca.vertcat(self._rates, slopes, 0 * slopes)
+        for k, limit in enumerate(limits):
+            rates[7:10] += pressures[k] * ca.gradient(
+                symbolic_margin(self._physics, limit, position, levels), position
+            )
+        transition = ca.SX.sym("transition", point.numel(), point.numel())
+        change = ca.cse(ca.jacobian(rates, point)) @ transition
+        parameters = ca.vertcat(self._parameters, levels)
+        return Kernel(point, parameters, rates), Kernel(
+            ca.vertcat(point, ca.vec(transition.T)), parameters, ca.vertcat(rates, ca.vec(change.T))
+        )
+
     @cached_property
     def control(self) -> Kernel:
         """Thrust, its direction, and the switching function."""
@@ -77,6 +98,12 @@ class Kernels:
 def kernels(form: Form) -> Kernels:
     """The shared kernels of a form of problem."""
     return Kernels(form)
+
+
+@cache
+def pressed_kernels(form: Form, limits: tuple[str, ...]) -> tuple[Kernel, Kernel]:
+    """The shared `Kernels.pressed`."""
+    return kernels(form).pressed(limits)
 
 
 def _thrust(

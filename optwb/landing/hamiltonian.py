@@ -99,6 +99,19 @@ def with_hamiltonian(model: Model, rows: Array) -> Array:
     )
 
 
+def adjoint_rates(model: Model, rows: Array) -> Array:
+    """`costate_rates` for trajectory rows."""
+    columns = [rows[..., STATE], rows[..., COSTATES], rows[..., THRUST, None], unit(rows[..., DIRECTION])]
+    return _adjoint_kernel(model.form)(np.concatenate(columns, axis=-1), model.numbers)
+
+
+@cache
+def _adjoint_kernel(form: Form) -> Kernel:
+    physics, point, control = Physics.symbolic(form), ca.SX.sym("point", 14), ca.SX.sym("control", 4)
+    rates = costate_rates(physics, point, control[0], control[1:])
+    return Kernel(ca.vertcat(point, control), physics.numbers, rates)
+
+
 @cache
 def _columns_kernel(form: Form) -> Kernel:
     physics, point, control = Physics.symbolic(form), ca.SX.sym("point", 14), ca.SX.sym("control", 4)

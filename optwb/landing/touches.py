@@ -1,6 +1,7 @@
-"""Where a flight touches the ground or the glide cone at one point, and its position costates jump.
+"""Where a flight touches the ground or the glide cone, and the limit pushes on its position costates.
 
 After a touch they are greater by a multiplier, at least zero, times the gradient of the limit's margin.
+Along a run on the limit they grow likewise, at a rate that is called the pressure.
 """
 
 import math
@@ -9,13 +10,16 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from optwb.landing import forces
 from optwb.landing.forces import Form, Physics
+from optwb.landing.hamiltonian import adjoint_rates
 from optwb.landing.model import Model, cone_margin
 from optwb.landing.trajectory import COSTATES, POSITION, Trajectory
-from optwb.numerics.arrays import Array
+from optwb.numerics.arrays import Array, Symbolic
 from optwb.numerics.kernels import Kernel
+from optwb.numerics.piecewise import lobatto_fractions
 
 _LIMITS = ("min_altitude", "glide_slope")
 _LEAST_JUMP = 1e-7  # of the primer vector, over the flight
@@ -61,6 +65,26 @@ def touches_of(model: Model, trajectory: Trajectory, nearness: float = math.inf)
     return touches
 
 
+def pressures_of(model: Model, trajectory: Trajectory, nearness: float) -> Array:
+    """Pressure times gradient at a trajectory's own points; zero beyond `nearness` metres from a limit.
+
+    It is the part of the position costates' rate that pushes off a limit and is not the adjoint equations'.
+    """
+    curve = trajectory.curve
+    rates = chebyshev.chebder(curve.coefficients[..., COSTATES][..., :3], axis=1)
+    basis = chebyshev.chebvander(2.0 * lobatto_fractions(rates.shape[1] + 1) - 1.0, rates.shape[1] - 1)
+    unexplained = basis @ rates * (2.0 / np.diff(curve.breaks))[:, None, None]
+    unexplained -= adjoint_rates(model, curve.values)[..., :3]
+    pushes = np.zeros_like(unexplained)
+    for limit in touchable(model):
+        room, gradient, _ = margin(model, limit, curve.values[..., POSITION])
+        pressure = np.vecdot(unexplained - pushes, gradient) / np.vecdot(gradient, gradient)
+        pushes += np.where(
+            ((np.abs(room) <= nearness) & (pressure > 0.0))[..., None], pressure[..., None] * gradient, 0.0
+        )
+    return pushes
+
+
 def margin_parameters(model: Model) -> Array:
     """The parameters of `margin_kernel`."""
     limits = model.problem.limits
@@ -69,14 +93,19 @@ def margin_parameters(model: Model) -> Array:
     )
 
 
+def symbolic_margin(physics: Physics, limit: str, position: Symbolic, levels: Symbolic) -> Symbolic:
+    """The margin in metres. `levels` are the last two of `margin_parameters`."""
+    if limit == "min_altitude":
+        return physics.altitude(position) - levels[0]
+    end = physics.numbers[forces.END_POSITION]
+    site = end - physics.numbers[forces.END_ALTITUDE] * physics.up(end)
+    return cone_margin(physics, position, site, levels[1])
+
+
 @cache
 def margin_kernel(form: Form, limit: str) -> Kernel:
     """From a position, what `margin` gives."""
     physics, position, levels = Physics.symbolic(form), ca.SX.sym("position", 3), ca.SX.sym("levels", 2)
-    value = physics.altitude(position) - levels[0]
-    if limit == "glide_slope":
-        end = physics.numbers[forces.END_POSITION]
-        site = end - physics.numbers[forces.END_ALTITUDE] * physics.up(end)
-        value = cone_margin(physics, position, site, levels[1])
+    value = symbolic_margin(physics, limit, position, levels)
     bend, gradient = ca.hessian(value, position)
     return Kernel(position, ca.vertcat(physics.numbers, levels), ca.vertcat(value, gradient, ca.vec(bend)))

@@ -45,9 +45,9 @@ def newton(
     evaluations = 1
     while np.isfinite(jacobian.sum() + residuals.sum()):
         inverse = invert(jacobian)
-        step = -(inverse @ residuals)
         if np.abs(residuals).max() < tolerance:
             return Root(unknowns, True, inverse)
+        step = -(inverse @ residuals)
         size = length(step)
         damping = min(
             1.0, 3.0 * damping, max(0.5, 0.5 * np.abs(unknowns).max()) / (np.abs(step).max() + 1e-300)

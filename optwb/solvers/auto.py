@@ -33,6 +33,7 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
     if shot is not None and shot.certificate.passed:
         return shot
 
+    from optwb.landing.shooting.continuation import empties_tanks
     from optwb.solvers import multiple_shooting
     from optwb.solvers.collocation.method import refine
 
@@ -40,14 +41,20 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
 
     def rescue() -> Solution | None:
         waiting, roughs[:] = roughs[:2], []  # the first mesh, whose throttle is free, is the best start
+        waiting = [rough for rough in waiting if rough is None or not empties_tanks(model, rough)]
         return next(
             filter(None, (multiple_shooting.certified(model, rough) for rough in waiting[::-1])), None
         )
 
     def exact(rough: Trajectory) -> Solution | None:
-        roughs.append(rough)
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
-        return found if found is not None and found.certificate.passed else None
+        if found is not None and found.certificate.passed:
+            return found
+        roughs.append(rough)
+        # Such a flight tends to skim the ground on a singular arc, where finer meshes only ring.
+        if empties_tanks(model, rough) and all(other is None for other in roughs[:-1]):
+            return multiple_shooting.certified(model, rough)
+        return None
 
     shortcut = None if model.problem.extensions else exact
     refined = refine(model, _starts(model, guess), shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))

@@ -1,21 +1,23 @@
 """The last resort of `auto`, for flights with a singular arc or a long run beside a limit on position."""
 
 from collections.abc import Iterator
-from functools import partial
+
+import numpy as np
 
 from optwb import progress
 from optwb.landing.model import Model
 from optwb.landing.shooting.continuation import aimed_off, sharpened_relays
 from optwb.landing.shooting.multiple import Relay
-from optwb.landing.shooting.reversals import realisations
+from optwb.landing.shooting.reversals import end_miss, realised, swing_counts
 from optwb.landing.shooting.starts import smoothed
 from optwb.landing.sketch import sketch
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array
 from optwb.solvers.certificate.certify import certify
 from optwb.solvers.solution import Solution
 
 _SKETCH_SMOOTHING = 0.1
+_CORRECTIONS = 5
+_NEAR_ENOUGH = 1e-3  # m
 
 
 def certified(model: Model, rough: Trajectory | None) -> Solution | None:
@@ -44,11 +46,20 @@ def _flights(relay: Relay) -> Iterator[Trajectory]:
     for switched in (relay.shot.model.form.objective != "energy", False):
         if (flight := relay.fly(switched=switched)) is None:
             return
-        yield from realisations(relay.shot, flight, partial(_flight_aimed_off, relay, switched))
+        for swings in swing_counts(flight):
+            yield from _corrected(relay, flight, switched, swings)
         if not flight.switch_times:
             return
 
 
-def _flight_aimed_off(relay: Relay, switched: bool, miss: Array) -> Trajectory | None:
-    aimed = aimed_off(relay, miss)
-    return aimed.fly(switched=switched) if aimed else None
+def _corrected(relay: Relay, flight: Trajectory, switched: bool, swings: int) -> Iterator[Trajectory]:
+    """Making the thrust real moves the flight a little, so it is aimed off by as much, again and again."""
+    real = realised(relay.shot, flight, swings)
+    yield real
+    for _ in range(_CORRECTIONS):
+        if (aimed := aimed_off(relay, real)) is None or (again := aimed.fly(switched=switched)) is None:
+            return
+        relay, real = aimed, realised(aimed.shot, again, swings)
+        yield real
+        if np.abs(end_miss(relay.shot, real)).max() < _NEAR_ENOUGH:
+            return

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 from optwb import progress
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.shooting.arcs import settle
-from optwb.landing.shooting.reversals import aimed_off, realisations
+from optwb.landing.shooting.reversals import realisations
 from optwb.landing.shooting.shot import Shot
 from optwb.landing.shooting.starts import (
     from_rounded,
@@ -102,7 +101,7 @@ def _settled(model: Model, shots: Iterable[Shot], origin: str) -> Solution | Non
         extremal = settle(shot)
         if extremal is None or extremal[1].final_mass <= 0.0:
             continue
-        for trajectory in realisations(*extremal, partial(aimed_off, extremal[0])):
+        for trajectory in realisations(*extremal):
             certificate = certify(model, trajectory)
             if certificate.passed:
                 break

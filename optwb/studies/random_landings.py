@@ -18,8 +18,8 @@ from optwb.landing.problem import Problem
 from optwb.numerics.arrays import Array, length, unit
 
 KINDS = ("orbit", "long-coast", "approach", "overshoot", "drop", "hop")
-# Least time to a site far round the body, on a tank that cannot burn all the way. It is made only when asked
-# for: its optimum skims the ground in pulses, and often cannot be certified.
+# Least time to a site far round the body, on a tank that cannot burn all the way. It is a long coast that
+# draws least time, and the hardest kind, so it can be asked for by name.
 RACE = "race"
 _SHARES = (0.25, 0.15, 0.25, 0.15, 0.08, 0.12)
 _SAMPLES = 801
@@ -60,8 +60,6 @@ def random_landing(seed: int, index: int, kind: str | None = None) -> Landing:
     name = kind = kind or drawn
     if kind == RACE:
         kind, objective = "long-coast", "time"
-    elif (kind, objective) == ("long-coast", "time"):
-        objective = "fuel"
     while True:
         model = _setting(random, kind)
         witness = (_drawn if kind in ("overshoot", "drop", "hop") else _steered)(random, model, kind)

@@ -7,49 +7,77 @@ import numpy as np
 
 from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
+from optwb.landing.shooting.knots import coarse_legs, halved, spare_knots, without
 from optwb.landing.shooting.multiple import Relay, converge_relay
+from optwb.landing.shooting.reversals import end_miss
 from optwb.landing.shooting.starts import shot_along
 from optwb.landing.touches import margin, touchable
-from optwb.landing.trajectory import COSTATES, POSITION, STATE, THRUST, VELOCITY, Trajectory
-from optwb.numerics.arrays import Array
-from optwb.numerics.extrapolation import integrate
+from optwb.landing.trajectory import COSTATES, POSITION, STATE, THRUST, Trajectory
 
 _FIRST_SMOOTHINGS = (0.03, 0.003, 0.2)
+_THRIFTY_SMOOTHINGS = (0.2, 0.5, 0.05)
 _SLIGHT, _LEAST_SMOOTHING = 5e-6, 1e-7
 _ROUNDING = 0.3  # of the smoothing
-_FIRST_LEGS, _MOST_LEGS = 30, 300
+_FIRST_LEGS, _MOST_LEGS = 60, 400
 _MOST_STEPS, _MOST_HALVINGS = 40, 4
-_MOST_GROWTH = 4.0  # of a disturbance over one leg
-_DIP = 0.003  # m under a limit, between knots
 
 
 def sharpened_relays(model: Model, rough: Trajectory) -> Iterator[Relay]:
     """Extremals near a flight that has costates, with slight smoothing and then ever less."""
-    starts = (_solved(_smoothed(_along(model, rough), smoothing)) for smoothing in _FIRST_SMOOTHINGS)
-    before, last, factor = None, next(filter(None, starts), None), 0.4
+    before, last, factor = None, next(filter(None, map(_solved, _starts(model, rough))), None), 0.4
     for _ in range(_MOST_STEPS):
         if last is None or last.shot.smoothing < _LEAST_SMOOTHING or factor > 0.9:
             return
         found = _solved(_predicted(before, last, factor * last.shot.smoothing))
-        if found is None:
+        if (refined := _refined(last, found) if found else None) is None:
             factor **= 0.5
             continue
-        (before, last), factor = _refined(last, found), max(factor**1.3, 0.25)
+        (before, last), factor = refined, max(factor**1.3, 0.25)
         if last.shot.smoothing < _SLIGHT:
             yield _polished(last) or last
+        spare = spare_knots(last, 1.0 / _FIRST_LEGS)
+        before, last = without(before, spare), without(last, spare)
 
 
-def aimed_off(relay: Relay, miss: Array) -> Relay | None:
-    """The extremal near `relay` that misses its target by the opposite of `miss`."""
-    return _polished(replace(relay, shot=replace(relay.shot, aim_off=miss)))
+def aimed_off(relay: Relay, real: Trajectory) -> Relay | None:
+    """The extremal that errs the other way from the `real` flight of `relay`, at the end and at each knot."""
+    drift = real.curve(relay.shares[:-1] * relay.shot.flight_time)[:, POSITION] - relay.points[:, POSITION]
+    miss = end_miss(relay.shot, real) + (0.0 if relay.shot.aim_off is None else relay.shot.aim_off)
+    return _polished(replace(relay, shot=replace(relay.shot, aim_off=miss), drift=drift))
 
 
 def _polished(relay: Relay) -> Relay | None:
-    return converge_relay(relay, 10.0 * relay.tolerance, max_evaluations=8)
+    return converge_relay(relay, 10.0 * relay.tolerance, max_evaluations=12)
 
 
 def _solved(relay: Relay) -> Relay | None:
     return converge_relay(relay, max(1e-2 * relay.shot.smoothing, 1e2 * relay.tolerance))
+
+
+def empties_tanks(model: Model, flight: Trajectory) -> bool:
+    """Whether the dry mass holds back a least-time flight, which then has to coast."""
+    dry_mass = model.problem.vehicle.dry_mass or 0.0
+    return model.form.objective == "time" and flight.final_mass < (1.0 + 1e-4) * dry_mass
+
+
+def _starts(model: Model, rough: Trajectory) -> Iterator[Relay]:
+    first = _along(model, rough)
+    if empties_tanks(model, rough):
+        yield from (
+            _thrifty(_smoothed(first, smoothing), rough.final_mass) for smoothing in _THRIFTY_SMOOTHINGS
+        )
+    yield from (_smoothed(first, smoothing) for smoothing in _FIRST_SMOOTHINGS)
+
+
+def _thrifty(relay: Relay, final_mass: float) -> Relay:
+    """Raise the price of propellant until a smooth throttle, which leaks on coasts, leaves `final_mass`."""
+    shot, points = relay.shot, relay.points.copy()
+    rates, parameters = kernels(shot.model.form).rates, shot.parameters(None)
+    for _ in range(200):
+        if points[0, 6] + rates(points, parameters)[:, 6] @ relay.spans >= final_mass:
+            break
+        points[:, 13] -= 0.03 * shot.scales[13]
+    return replace(relay, points=points)
 
 
 def _along(model: Model, rough: Trajectory) -> Relay:
@@ -89,51 +117,19 @@ def _predicted(before: Relay | None, last: Relay, smoothing: float) -> Relay:
     return _smoothed(last, smoothing)
 
 
-def _refined(before: Relay, last: Relay) -> tuple[Relay, Relay]:
+def _refined(before: Relay, last: Relay) -> tuple[Relay, Relay] | None:
     """Both with the knots that `last` needs. They move alike, so that they still give the trend."""
-    for _ in range(_MOST_HALVINGS):
-        coarse = _coarse_legs(last)
+    for _ in range(_MOST_HALVINGS * (1 + 2 * (last.shot.smoothing < _SLIGHT))):
+        coarse = coarse_legs(last)
         if not coarse.any() or len(coarse) + coarse.sum() > _MOST_LEGS:
             break
-        halved = _halved(last, coarse)
-        if (finer := _solved(halved)) is None:
-            break
-        before, last = _halved(before, coarse), finer
+        start = halved(last, coarse)
+        if (finer := _solved(start)) is None:
+            return None
+        before, last = halved(before, coarse), finer
         before = replace(
             before,
-            points=before.points + finer.points - halved.points,
-            pushes=before.pushes + finer.pushes - halved.pushes,
+            points=before.points + finer.points - start.points,
+            pushes=before.pushes + finer.pushes - start.pushes,
         )
     return before, last
-
-
-def _middles(relay: Relay) -> Array:
-    points, address = relay.points.copy(), kernels(relay.shot.model.form).rates.address
-    parameters, tolerance = relay.shot.parameters(None), relay.tolerance * relay.shot.scales
-    for point, span in zip(points, np.diff(relay.shares) * relay.shot.flight_time, strict=True):
-        integrate(address, point, parameters, 0.5 * span, tolerance)
-    return points
-
-
-def _coarse_legs(relay: Relay) -> Array:
-    """The legs that are unstable, dip under a limit, or have a knot at which the Hamiltonian jumps."""
-    shot, middles = relay.shot, _middles(relay)
-    coarse = np.asarray(relay.growth > _MOST_GROWTH)
-    for limit, multipliers in zip(touchable(shot.model), relay.multipliers.T, strict=True):
-        room = margin(shot.model, limit, middles[:, POSITION])[0]
-        coarse |= room < -max(_DIP, shot.smoothing * relay.height)
-        gradient = margin(shot.model, limit, relay.points[:, POSITION])[1]
-        jumps = multipliers * np.vecdot(gradient, relay.points[:, VELOCITY])
-        sharp = np.abs(jumps) > shot.smoothing * shot.scales[3] * shot.scales[7]
-        coarse |= sharp | np.roll(sharp, -1)
-    return coarse
-
-
-def _halved(relay: Relay, legs: Array) -> Relay:
-    after = np.flatnonzero(legs) + 1
-    return replace(
-        relay,
-        shares=np.insert(relay.shares, after, 0.5 * (relay.shares[after - 1] + relay.shares[after])),
-        points=np.insert(relay.points, after, _middles(relay)[after - 1], axis=0),
-        pushes=np.insert(relay.pushes, after, 0.0, axis=0),
-    )

@@ -1,7 +1,8 @@
 """Multiple shooting: the flight is parted at knots, and each leg starts from unknowns of its own.
 
 Short legs stay stable where a smoothed throttle or direction lies between its extremes for long, as on a
-singular arc. The limits on position hold at the knots, each with a multiplier by which the costates jump.
+singular arc. The limits on position hold at the knots. Their pressure on the costates is linear between
+knots: jumps at the knots would make a singular throttle pulse, and the flight sag by metres between them.
 """
 
 from dataclasses import dataclass, replace
@@ -10,18 +11,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu
 
 from optwb.landing import extremal
 from optwb.landing.shooting.residuals import bound
 from optwb.landing.shooting.reversals import flown
 from optwb.landing.shooting.shot import Shot
 from optwb.landing.shooting.switches import with_sharp_switches
-from optwb.landing.touches import margin, touchable
+from optwb.landing.touches import margin, margin_parameters, touchable
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array
+from optwb.numerics.complementarity import paired_newton
 from optwb.numerics.extrapolation import integrate
-from optwb.numerics.newton import newton
+from optwb.numerics.kernels import Kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Relay:
     pushes: Array  # of each limit at the start of each leg: its multiplier, scaled
     height: float  # m; a typical margin to a limit
     growth: Array | float = 1.0  # of a disturbance over each leg
+    drift: Array | float = 0.0  # m; added to each knot's position before it is held to the limits
 
     @property
     def tolerance(self) -> float:
@@ -41,44 +43,67 @@ class Relay:
         return max(1e-17 / self.shot.rounding, 1e-12, 1e-6 * self.shot.smoothing)
 
     @property
-    def multipliers(self) -> Array:
-        """By which the position's costates jump at the start of each leg, along each margin's gradient."""
-        return self.pushes * float(self.shot.scales[7] * self.shot.scales[0] / self.height)
+    def spans(self) -> Array:
+        """Seconds that each leg lasts."""
+        return np.diff(self.shares) * self.shot.flight_time
+
+    @property
+    def unit_pressures(self) -> Array:
+        """At each leg's start, the pressure that a push of one gives. It falls to zero at the next knots."""
+        multiplier = float(self.shot.scales[7] * self.shot.scales[0] / self.height)
+        return np.asarray(multiplier / (np.gradient(self.shares)[:-1] * self.shot.flight_time))
+
+    @property
+    def pressures(self) -> Array:
+        """Of each limit at the start of each leg."""
+        return self.pushes * self.unit_pressures[:, None]
+
+    @property
+    def starts(self) -> Array:
+        """Each leg's input to `kernels`."""
+        pressures = self.pressures
+        return np.hstack(
+            [self.points, pressures, np.diff(pressures, axis=0, append=0.0) / self.spans[:, None]]
+        )
+
+    @property
+    def kernels(self) -> tuple[Kernel, Kernel]:
+        """The rates and the variations of a leg."""
+        return extremal.pressed_kernels(self.shot.model.form, tuple(touchable(self.shot.model)))
+
+    @property
+    def parameters(self) -> Array:
+        """Those of `kernels`."""
+        return np.append(self.shot.parameters(None), margin_parameters(self.shot.model)[-2:])
 
     def fly(self, *, switched: bool) -> Trajectory | None:
         """The flight, with sharp switches or with the throttle left smooth; None if it cannot be flown."""
-        shot, legs = self.shot, []
-        for point, (begun, end) in zip(self.points, pairwise(self.shares * shot.flight_time), strict=True):
-            if (leg := shot.fly_leg(point.copy(), None, begun, end, self.tolerance)) is None:
+        shot, legs, rates, parameters = self.shot, [], self.kernels[0], self.parameters
+        for start, times in zip(self.starts, pairwise(self.shares * shot.flight_time), strict=True):
+            if (leg := shot.fly_leg(rates, parameters, start, *times, self.tolerance)) is None:
                 return None
             legs.append(leg)
         smooth = Trajectory(shot.joined(legs), (), shot.model.thrust_range)
-        sharp = with_sharp_switches(smooth) if switched else smooth
-        return flown(shot.model, sharp) if sharp.switch_times else smooth
+        return flown(shot.model, with_sharp_switches(smooth) if switched else smooth)
 
 
 def converge_relay(relay: Relay, tolerance: float, max_evaluations: int = 30) -> Relay | None:
     """The smoothed extremal near `relay`, or None if Newton's method finds none."""
     equations = _Equations(relay)
-    root = newton(equations, equations.start, tolerance, max_evaluations, _inverse)
+    # A push between close knots moves the path little, so it is held nearer to zero.
+    products = np.repeat(relay.shot.smoothing**2 * np.gradient(relay.shares)[1:-1], relay.pushes.shape[1])
+    root = paired_newton(equations, equations.start, equations.paired, products, tolerance, max_evaluations)
     found = equations.relay_at(root.unknowns)
     if not root.converged or found.shot.flight_time <= 0.0:
         return None
-    return replace(found, growth=np.abs(np.linalg.eigvals(equations.transitions)).max(axis=1))
-
-
-def _inverse(jacobian: Any) -> Any:
-    try:
-        return LinearOperator(jacobian.shape, splu(jacobian).solve, dtype=float)
-    except RuntimeError:  # it is singular, and no step ends the iteration
-        return 0.0 * jacobian
+    return replace(found, growth=np.abs(np.linalg.eigvals(equations.transitions[..., :14])).max(axis=1))
 
 
 def _pattern(count: int, size: int) -> tuple[Array, ...]:
     """Rows and columns of the Jacobian: each knot by itself, the one before and time; then the last row."""
     at, last = np.arange(count * size).reshape(count, size), np.full(count * size + 1, count * size)
     own = np.broadcast_arrays(at[:, :, None], at[:, None])
-    before = np.broadcast_arrays(at[:, :14, None], np.roll(at, 1, axis=0)[:, None, :14])
+    before = np.broadcast_arrays(at[:, :14, None], np.roll(at, 1, axis=0)[:, None])
     rows, columns = [own[0], before[0], np.arange(len(last)), last[1:]], [own[1], before[1], last, at]
     return tuple(np.concatenate([part.ravel() for part in parts]) for parts in (rows, columns))
 
@@ -96,6 +121,9 @@ class _Equations:
         self.start = np.append(blocks, self.shot.flight_time / self.time_scale)
         self.transitions = np.zeros((len(blocks), 14, 14))
         self.pattern = _pattern(*blocks.shape)
+        paired = np.zeros(blocks.shape, dtype=bool)
+        paired[1:, 14:] = True
+        self.paired = np.append(paired, False)
 
     def relay_at(self, unknowns: Array) -> Relay:
         blocks = unknowns[:-1].reshape(len(self.relay.points), -1)
@@ -109,9 +137,13 @@ class _Equations:
         ends = self._fly(relay)
         if not np.isfinite(ends).all():
             return np.full(len(unknowns), np.nan), sparse.csc_array((len(unknowns),) * 2)
-        # Each leg's end: a row of its value, its slopes by the leg's start, and its slope by the flight time.
-        rates = self.kernels.rates(ends, self.parameters) * np.diff(relay.shares)[:, None] * self.time_scale
-        arrivals = np.dstack([ends, self.transitions * scales, rates])
+        # Each leg's end: a row of its value, its slopes by the leg's first knot, and that by the flight time.
+        by_point, by_pressure, by_slope = np.split(self.transitions, [14, size], axis=2)
+        starts, units, spans = relay.starts, relay.unit_pressures[:, None, None], relay.spans[:, None, None]
+        by_stretch = relay.kernels[0](ends, relay.parameters)[:, :14] * spans[:, 0]
+        by_stretch -= np.matvec(by_pressure, starts[:, 14:size]) + 2.0 * np.matvec(by_slope, starts[:, size:])
+        ends, by_time = ends[:, :14], by_stretch * self.time_scale / relay.shot.flight_time
+        arrivals = np.dstack([ends, by_point * scales, (by_pressure - by_slope / spans) * units, by_time])
         rows = -np.roll(arrivals, 1, axis=0) / scales[:, None]
         rows[:, :, 0] = (relay.points - np.roll(ends, 1, axis=0)) / scales
         rows[0, :7], rows[0, 7:] = 0.0, self._arrival(arrivals[-1])
@@ -119,6 +151,7 @@ class _Equations:
         residuals, by_time = np.zeros((2, count, size))
         own = np.tile(np.eye(size), (count, 1, 1))
         residuals[:, :14], by_time[:, :14], own[0, 7:14] = rows[:, :, 0], rows[:, :, -1], 0.0
+        own[1:, :14, 14:] = -(by_slope / spans)[:-1] * units[1:] / scales[:, None]
         self._add_limits(relay, residuals, own)
         timing = self._timing(relay, size)
         parts = (own, rows[:, :, 1:-1], by_time, timing[-1:], timing[1:-1])
@@ -127,14 +160,15 @@ class _Equations:
         return np.append(residuals, timing[0]), jacobian
 
     def _fly(self, relay: Relay) -> Array:
-        legs = np.hstack([relay.points, np.tile(np.eye(14).ravel(), (len(relay.points), 1))])
-        tolerance = relay.tolerance * self.scales
-        for leg, span in zip(legs, np.diff(relay.shares) * relay.shot.flight_time, strict=True):
-            integrate(self.kernels.variations.address, leg, self.parameters, span, tolerance)
+        starts, variations, parameters = relay.starts, relay.kernels[1].address, relay.parameters
+        (count, size), tolerance = starts.shape, relay.tolerance * self.scales
+        legs = np.hstack([starts, np.tile(np.eye(size).ravel(), (count, 1))])
+        for leg, span in zip(legs, relay.spans, strict=True):
+            integrate(variations, leg, parameters, span, tolerance)
             if np.isnan(leg[0]):
                 break
-        self.transitions = legs[:, 14:].reshape(-1, 14, 14)
-        return legs[:, :14]
+        self.transitions = legs[:, size:].reshape(-1, size, size)[:, :14]
+        return legs[:, :size]
 
     def _arrival(self, end: Array) -> Array:
         """Rows for the miss and for the last mass."""
@@ -162,16 +196,8 @@ class _Equations:
         return np.asarray(row)
 
     def _add_limits(self, relay: Relay, residuals: Array, own: Array) -> None:
-        """Margin times push is the smoothing squared, and both are positive."""
-        scales, size = self.scales, self.scales[0] / relay.height
-        widths = np.gradient(relay.shares)[1:-1]  # a push between close knots moves the path little
+        """Each knot's margins, which are paired with its pushes. The first knot has no push."""
         for row, limit in enumerate(self.limits, 14):
-            room, gradient, bend = margin(self.model, limit, relay.points[1:, :3])
-            room, push = room / (relay.height * widths), relay.pushes[1:, row - 14]
-            residuals[1:, 7:10] -= size * push[:, None] * gradient
-            own[1:, 7:10, :3] -= size * scales[0] * push[:, None, None] * bend
-            own[1:, 7:10, row] = -size * gradient
-            root = np.sqrt(room**2 + push**2 + 2.0 * self.shot.smoothing**2)
-            residuals[:, row] = np.append(relay.pushes[0, row - 14], widths * (room + push - root))
-            own[1:, row, :3] = (1.0 - room / root)[:, None] * gradient * size
-            own[1:, row, row] = widths * (1.0 - push / root)
+            room, gradient, _ = margin(self.model, limit, (relay.points[:, :3] + relay.drift)[1:])
+            residuals[:, row] = np.append(relay.pushes[0, row - 14], room / relay.height)
+            own[1:, row, :3], own[1:, row, row] = gradient * self.scales[0] / relay.height, 0.0

@@ -5,7 +5,7 @@ moment, that is a jump from one side to the other. For longer, it is the mean of
 to side: an engine that cannot throttle down or lean further sheds thrust that way.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -22,11 +22,12 @@ from optwb.landing.shooting.shot import Shot
 from optwb.landing.shooting.swings import rows_on, spliced, swung
 from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, POSITION, STATE, THRUST, Trajectory
 from optwb.numerics import dormand_prince
-from optwb.numerics.arrays import Array, lengths
+from optwb.numerics.arrays import Array, Mask, lengths
 from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, even_basis, lobatto_times
 
 _SHORT, _TRIFLE = 1e-4, 1e-7  # of a direction's length
+_LIT = 1e-4  # of the greatest thrust
 _MOMENT = 1e-4  # of the flight
 _GRADES = np.geomspace(1e-9, 1e-6, 7)  # of the flight, from a jump to the breaks on each side
 _OVERSHOOT = 0.003  # degrees
@@ -37,7 +38,7 @@ _SWINGS = (3, 8, 24, 72, 200)  # out and back in one stretch, in the order tried
 def _shortfalls(trajectory: Trajectory) -> Array:
     """For each piece, the most that the direction lacks of its length while the engine burns."""
     values = trajectory.curve.values
-    lit = values[..., THRUST] > 1e-4 * values[..., THRUST].max()
+    lit = values[..., THRUST] > _LIT * values[..., THRUST].max()
     return np.asarray((lit * (1.0 - lengths(values[..., DIRECTION]))).max(axis=1))
 
 
@@ -48,32 +49,35 @@ def _short_stretches(trajectory: Trajectory) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def aimed_off(shot: Shot, miss: Array) -> Trajectory | None:
-    """The flight of the extremal near `shot` that misses its target by the opposite of `miss`."""
-    aimed = converge(replace(shot, aim_off=miss), NEARLY_EXACT, hardest=True)
-    return aimed.fly() if aimed else None
-
-
-def realisations(
-    shot: Shot, flight: Trajectory, aim_off: Callable[[Array], Trajectory | None]
-) -> Iterator[Trajectory]:
-    """The flight of a shot with thrust of full length; then with ever more swings, if it has any.
-
-    `aim_off` does for this flight what `aimed_off` does for a plain shot.
-    """
+def realisations(shot: Shot, flight: Trajectory) -> Iterator[Trajectory]:
+    """The flight of a shot with thrust of full length; then with ever more swings, if it has any."""
     if _shortfalls(flight).max() < _TRIFLE and shot.smoothing == 0.0:
         yield flight
         return
-    stretches = _short_stretches(flight)
-    for swings in _SWINGS if any(_is_long(flight, *stretch) for stretch in stretches) else _SWINGS[:1]:
+    for swings in swing_counts(flight):
         real = realised(shot, flight, swings)
-        end = real.curve.values[-1, -1]
-        conditions = kernels(shot.model.form).conditions(
-            np.append(end[STATE], end[COSTATES]), shot.parameters(0.0)
+        miss = end_miss(shot, real)
+        aimed = (
+            converge(replace(shot, aim_off=miss), NEARLY_EXACT, hardest=True)
+            if np.abs(miss).max() > _NEGLIGIBLE
+            else None
         )
-        miss = conditions.reshape(-1, 15)[:6, 0]
-        again = aim_off(miss) if np.abs(miss).max() > _NEGLIGIBLE else None
+        again = aimed and aimed.fly()
         yield realised(shot, again, swings) if again else real
+
+
+def swing_counts(flight: Trajectory) -> tuple[int, ...]:
+    """Those worth trying, in order."""
+    return _SWINGS if any(_is_long(flight, *stretch) for stretch in _short_stretches(flight)) else _SWINGS[:1]
+
+
+def end_miss(shot: Shot, flight: Trajectory) -> Array:
+    """In position and velocity."""
+    end = flight.curve.values[-1, -1]
+    conditions = kernels(shot.model.form).conditions(
+        np.append(end[STATE], end[COSTATES]), shot.parameters(0.0)
+    )
+    return conditions.reshape(-1, 15)[:6, 0]
 
 
 def _is_long(trajectory: Trajectory, first: int, stop: int) -> bool:
@@ -83,7 +87,7 @@ def _is_long(trajectory: Trajectory, first: int, stop: int) -> bool:
 def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Trajectory:
     """A jump in place of each brief short stretch, and `swings` in each long one."""
     shortfalls, values = _shortfalls(trajectory), trajectory.curve.values.copy()
-    if shortfalls.max() < _TRIFLE:
+    if shortfalls.max() < _TRIFLE and not (shot.smoothing and shot.model.form.tilt_limited):
         return trajectory
     nearly = shortfalls <= _SHORT
     values[nearly, :, DIRECTION] = _directions(shot, values[nearly], 0.0)
@@ -103,18 +107,27 @@ def realised(shot: Shot, trajectory: Trajectory, swings: int = _SWINGS[0]) -> Tr
 
 def _within_cone(shot: Shot, trajectory: Trajectory) -> Trajectory:
     """Part the pieces whose polynomials overshoot the tilt limit, as they do where the direction meets it."""
-    for _ in range(4 * shot.model.form.tilt_limited):
-        curve = trajectory.curve
-        rows = even_basis(30, curve.values.shape[1]) @ curve.coefficients
-        tilts = np.degrees(angle_between(rows[..., DIRECTION], shot.model.ground.up(rows[..., POSITION])))
-        over = tilts.max(axis=1) - _OVERSHOOT > shot.model.problem.limits.max_tilt_deg
-        over &= _shortfalls(trajectory) <= _SHORT
+    if not shot.model.form.tilt_limited:
+        return trajectory
+    for _ in range(4):
+        curve, over = trajectory.curve, _overshooting(shot.model, trajectory)
         for piece in np.flatnonzero(over & (np.diff(curve.breaks) > 1e-10 * trajectory.flight_time))[::-1]:
             breaks = np.linspace(curve.breaks[piece], curve.breaks[piece + 1], 5)
             rows = rows_on(curve, breaks)
             rows[..., DIRECTION] = _directions(shot, rows, 0.0)
             trajectory = spliced(trajectory, piece, piece + 1, breaks, rows, [])
-    return trajectory
+    # What is left may be a reversal on a coast, where a smoothed throttle leaks.
+    values, over = trajectory.curve.values.copy(), _overshooting(shot.model, trajectory)
+    leaking = values[..., THRUST].max(axis=1) < _LIT * values[..., THRUST].max()
+    values[over & leaking, :, THRUST] = shot.model.thrust_range[0]
+    return replace(trajectory, curve=Piecewise(trajectory.curve.breaks, values))
+
+
+def _overshooting(model: Model, trajectory: Trajectory) -> Mask:
+    rows = even_basis(50, trajectory.curve.values.shape[1]) @ trajectory.curve.coefficients
+    tilts = np.degrees(angle_between(rows[..., DIRECTION], model.ground.up(rows[..., POSITION])))
+    over = tilts.max(axis=1) - _OVERSHOOT > model.problem.limits.max_tilt_deg
+    return np.asarray(over & (_shortfalls(trajectory) <= _SHORT))
 
 
 def _off_the_cone(shot: Shot, trajectory: Trajectory, first: int, stop: int) -> Trajectory:

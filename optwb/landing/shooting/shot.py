@@ -13,6 +13,7 @@ from optwb.landing.touches import Touch, margin
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array, length
 from optwb.numerics.extrapolation import integrate, states_at
+from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, lobatto_times
 
 _POINTS = 12  # of each piece of the trajectory
@@ -66,7 +67,8 @@ class Shot:
         if self.durations.min() <= 0.0:
             return None
         for end in sorted({*ends, *(time for time in touches if 0.0 < time < ends[-1])}):
-            leg = self.fly_leg(point, self.levels[bisect_left(ends, end)], begun, end, tolerance)
+            parameters = self.parameters(self.levels[bisect_left(ends, end)])
+            leg = self.fly_leg(kernels(self.model.form).rates, parameters, point, begun, end, tolerance)
             if leg is None:
                 return None
             legs.append(leg)
@@ -76,15 +78,16 @@ class Shot:
         return Trajectory(self.joined(legs), tuple(ends[:-1]), self.model.thrust_range)
 
     def fly_leg(
-        self, point: Array, level: float | None, begun: float, end: float, tolerance: float
+        self, rates: Kernel, parameters: Array, point: Array, begun: float, end: float, tolerance: float
     ) -> Leg | None:
         """Move `point` in place from one time to another. None if that cannot be integrated."""
-        compiled, parameters, first = kernels(self.model.form), self.parameters(level), point.copy()
-        steps = integrate(compiled.rates.address, point, parameters, end - begun, tolerance * self.scales)
+        first = point.copy()
+        steps = integrate(rates.address, point, parameters, end - begun, tolerance * self.scales)
         if not (np.isfinite(point).all() and np.all(np.diff(begun + steps) > 0.0)):
             return None
-        points = states_at(compiled.rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel())
-        rows = np.hstack([points[:, :7], compiled.control(points, parameters)[:, :4], points[:, 7:]])
+        points = states_at(rates.address, first, parameters, lobatto_times(steps, _POINTS).ravel())[:, :14]
+        control = kernels(self.model.form).control(points, parameters[: len(self.model.numbers) + 4])
+        rows = np.hstack([points[:, :7], control[:, :4], points[:, 7:]])
         return np.append(begun + steps[1:-1], end), rows.reshape(-1, _POINTS, 18)
 
     def joined(self, legs: list[Leg]) -> Piecewise:

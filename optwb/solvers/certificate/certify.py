@@ -45,8 +45,11 @@ def certify(
                 optimality, basis = mesh_checks(model, flight, mesh_change, parts), "mesh-convergence"
         elif trajectory.has_costates:
             optimality, basis = pontryagin_checks(model, flight), "pontryagin"
-            if on_state_limits and mesh_change is not None and not all(c.passed for c in optimality):
-                optimality, basis = mesh_checks(model, flight, mesh_change, parts[:1]), "mesh-convergence"
+            if on_state_limits and not all(c.passed for c in optimality):
+                if mesh_change is None:
+                    optimality = pontryagin_checks(model, refly(model, trajectory, pressed=True))
+                else:
+                    optimality, basis = mesh_checks(model, flight, mesh_change, parts[:1]), "mesh-convergence"
         return Certificate(
             feasibility=feasibility,
             optimality=optimality,

@@ -10,15 +10,15 @@ import numpy as np
 from optwb.landing.forces import Form, Physics
 from optwb.landing.hamiltonian import costate_rates, within_tilt
 from optwb.landing.model import Model
-from optwb.landing.touches import margin, touches_of
+from optwb.landing.touches import margin, pressures_of, touches_of
 from optwb.landing.trajectory import CONTROL, COSTATES, DIRECTION, STATE, THRUST, VELOCITY, Trajectory
 from optwb.numerics import dormand_prince
 from optwb.numerics.arrays import Array, unit
 from optwb.numerics.kernels import Kernel
-from optwb.numerics.piecewise import even_basis
+from optwb.numerics.piecewise import Piecewise, even_basis
 
 _LEAST_SAMPLES = 400
-_TOUCHING = 0.01  # m from a limit, within which the costates may jump
+_TOUCHING = 0.01  # m from a limit, within which the costates may be pushed
 _STEP_TOLERANCE = 1e-12  # of each state's range
 
 
@@ -36,8 +36,11 @@ class Reflight:
     objective_value: float
 
 
-def refly(model: Model, trajectory: Trajectory) -> Reflight:
-    """Integrate state, costates and objective under the trajectory's thrust."""
+def refly(model: Model, trajectory: Trajectory, *, pressed: bool = False) -> Reflight:
+    """Integrate state, costates and objective under the trajectory's thrust.
+
+    With `pressed`, a limit on position pushes the costates all along a run on it, and not only at touches.
+    """
     curve = trajectory.curve
     pieces, count, _ = curve.values.shape
     fractions = np.linspace(0.0, 1.0, max(2 * count + 1, _LEAST_SAMPLES // pieces))
@@ -55,16 +58,19 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
     touches = {
         int(np.searchsorted(curve.breaks, t.time)): t for t in touches_of(model, trajectory, _TOUCHING)
     }
-    parts = []
+    series, parts = curve.coefficients[..., CONTROL], []
+    if pressed:
+        pushes = Piecewise(curve.breaks, pressures_of(model, trajectory, _TOUCHING))
+        series = np.dstack([series, pushes.coefficients])
     for begin, end in pairwise([0, *touches, pieces]):
         if (touch := touches.get(begin)) is not None:
             start[7:10] += touch.multiplier * margin(model, touch.limit, start[:3])[1]
         parts.append(
             dormand_prince.fly(
-                _rates_kernel(model.form).address,
+                _rates_kernel(model.form, pressed).address,
                 start,
                 np.concatenate([model.numbers, held]),
-                np.ascontiguousarray(curve.coefficients[begin:end, :, CONTROL]),
+                np.ascontiguousarray(series[begin:end]),
                 times[begin:end],
                 _STEP_TOLERANCE * ranges,
             )
@@ -78,7 +84,7 @@ def refly(model: Model, trajectory: Trajectory) -> Reflight:
 
 
 @cache
-def _rates_kernel(form: Form) -> Kernel:
+def _rates_kernel(form: Form, pressed: bool) -> Kernel:
     physics, held = Physics.symbolic(form), ca.SX.sym("held", 2)
     point, objective, control = ca.SX.sym("point", 14), ca.SX.sym("objective"), ca.SX.sym("control", 4)
     thrust = ca.fmin(ca.fmax(control[0], held[0]), held[1])
@@ -93,4 +99,8 @@ def _rates_kernel(form: Form) -> Kernel:
         costate_rates(physics, point, thrust, best),
         physics.running_cost(point[:7], thrust),
     )
+    if pressed:
+        push = ca.SX.sym("push", 3)
+        control = ca.vertcat(control, push)
+        rates[7:10] += push
     return Kernel(ca.vertcat(point, objective, control), ca.vertcat(physics.numbers, held), rates)
