@@ -1,8 +1,9 @@
 """The `auto` method: the quickest road to a certified answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
@@ -38,13 +39,14 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
     from optwb.solvers.collocation.method import refine
 
     roughs: list[Trajectory | None] = [None]  # for multiple shooting, which takes None as a sketch
+    least_fuel = cache(partial(_least_fuel, model))
+    from_least_fuel = cache(partial(_from_least_fuel, model, least_fuel))
 
     def rescue() -> Solution | None:
         waiting, roughs[:] = roughs[:2], []  # the first mesh, whose throttle is free, is the best start
         waiting = [rough for rough in waiting if rough is None or not empties_tanks(model, rough)]
-        return next(
-            filter(None, (multiple_shooting.certified(model, rough) for rough in waiting[::-1])), None
-        )
+        tries = (multiple_shooting.certified(model, rough) for rough in waiting[::-1])
+        return from_least_fuel() or next(filter(None, tries), None)
 
     def exact(rough: Trajectory) -> Solution | None:
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
@@ -57,17 +59,38 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         return None
 
     shortcut = None if model.problem.extensions else exact
-    refined = refine(model, _starts(model, guess), shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
+    starts = _starts(model, guess, least_fuel)
+    refined = refine(model, starts, shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
     return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined
 
 
-def _starts(model: Model, guess: Trajectory | None) -> Iterator[Trajectory]:
-    """Those of collocation. After the first comes the least-fuel optimum, which is the easiest to find."""
+def _least_fuel(model: Model) -> Solution | None:
+    """The optimum that is easiest to find, as a start for another objective."""
+    if model.form.objective != "fuel" and model.problem.vehicle.max_thrust is not None:
+        with suppress(NotConvergedError):
+            return solve(Model(model.problem.replace({"objective": "fuel"})))
+    return None
+
+
+def _starts(
+    model: Model, guess: Trajectory | None, least_fuel: Callable[[], Solution | None]
+) -> Iterator[Trajectory]:
+    """Those of collocation, with the least-fuel optimum after the first."""
     from optwb.solvers.collocation.method import starts_from
 
     usual = starts_from(model, guess)
     yield next(usual)
-    if model.form.objective != "fuel" and model.problem.vehicle.max_thrust is not None:
-        with suppress(NotConvergedError):
-            yield solve(Model(model.problem.replace({"objective": "fuel"}))).trajectory
+    if (found := least_fuel()) is not None:
+        yield found.trajectory
     yield from usual
+
+
+def _from_least_fuel(model: Model, least_fuel: Callable[[], Solution | None]) -> Solution | None:
+    """Least time on a limited tank, by multiple shooting from a start that needs no collocation."""
+    from optwb.landing.shooting.continuation import priced_in_time
+    from optwb.solvers import multiple_shooting
+
+    limited = model.form.objective == "time" and model.problem.vehicle.dry_mass is not None
+    if limited and (found := least_fuel()) is not None and found.certificate.passed:
+        return multiple_shooting.certified(model, priced_in_time(model, found.trajectory), "least fuel")
+    return None

@@ -20,11 +20,11 @@ _CORRECTIONS = 5
 _NEAR_ENOUGH = 1e-3  # m
 
 
-def certified(model: Model, rough: Trajectory | None) -> Solution | None:
-    """A certified answer near a collocation's, or near a sketch if `rough` is None. None if it finds none."""
+def certified(model: Model, rough: Trajectory | None, origin: str = "collocation") -> Solution | None:
+    """A certified answer near a flight from `origin`, or near a sketch if `rough` is None; else None."""
     if model.problem.extensions or model.free_angles:
         return None
-    origin = "sketch" if rough is None else "collocation"
+    origin = "sketch" if rough is None else origin
     if (rough := rough or _smooth_flight(model)) is None:
         return None
     progress.report("Multiple shooting")

@@ -60,12 +60,19 @@ def empties_tanks(model: Model, flight: Trajectory) -> bool:
     return model.form.objective == "time" and flight.final_mass < (1.0 + 1e-4) * dry_mass
 
 
+def priced_in_time(model: Model, least_fuel: Trajectory) -> Trajectory:
+    """A least-fuel optimum with costates for least time, where the dry mass sets the price of propellant."""
+    values = least_fuel.curve.values.copy()
+    costates = values[..., COSTATES]
+    costates[..., 6] -= 1.0  # the mass flow is no running cost there
+    costates /= np.abs(costates[..., 3:6]).max() * model.problem.body.constants.surface_gravity
+    return replace(least_fuel, curve=replace(least_fuel.curve, values=values))
+
+
 def _starts(model: Model, rough: Trajectory) -> Iterator[Relay]:
-    first = _along(model, rough)
-    if empties_tanks(model, rough):
-        yield from (
-            _thrifty(_smoothed(first, smoothing), rough.final_mass) for smoothing in _THRIFTY_SMOOTHINGS
-        )
+    first, dry_mass = _along(model, rough), model.problem.vehicle.dry_mass
+    if model.form.objective == "time" and dry_mass is not None:
+        yield from (_thrifty(_smoothed(first, smoothing), dry_mass) for smoothing in _THRIFTY_SMOOTHINGS)
     yield from (_smoothed(first, smoothing) for smoothing in _FIRST_SMOOTHINGS)
 
 
