@@ -84,7 +84,7 @@ class Relay:
                 return None
             legs.append(leg)
         smooth = Trajectory(shot.joined(legs), (), shot.model.thrust_range)
-        return flown(shot.model, with_sharp_switches(smooth) if switched else smooth)
+        return flown(shot.model, with_sharp_switches(smooth) if switched else smooth, mean=True)
 
 
 def converge_relay(relay: Relay, tolerance: float, max_evaluations: int = 30) -> Relay | None:

@@ -182,14 +182,14 @@ def _directions(shot: Shot, rows: Array, rounding: float) -> Array:
     return kernels(shot.model.form).control(points, parameters)[..., 1:4]
 
 
-def flown(model: Model, trajectory: Trajectory) -> Trajectory:
-    """The trajectory with the states that its control gives."""
+def flown(model: Model, trajectory: Trajectory, *, mean: bool = False) -> Trajectory:
+    """The trajectory with the states that its control gives. With `mean`, short directions stay short."""
     curve = trajectory.curve
     values, sizes = curve.values.copy(), np.ptp(curve.values[..., STATE], axis=(0, 1))
     values[..., STATE] = dormand_prince.fly(
         _rates_kernel(model.form).address,
         values[0, 0, STATE].copy(),
-        model.numbers,
+        np.append(model.numbers, float(mean and bool(_short_stretches(trajectory)))),
         np.ascontiguousarray(curve.coefficients[..., CONTROL]),
         lobatto_times(curve.breaks, values.shape[1]),
         np.full(7, 1e-12 * sizes.max()),
@@ -199,7 +199,6 @@ def flown(model: Model, trajectory: Trajectory) -> Trajectory:
 
 @cache
 def _rates_kernel(form: Form) -> Kernel:
-    physics, point = Physics.symbolic(form), ca.SX.sym("point", 11)
-    return Kernel(
-        point, physics.numbers, physics.rates(point[:7], point[7], point[8:] / ca.norm_2(point[8:]))
-    )
+    physics, point, least = Physics.symbolic(form), ca.SX.sym("point", 11), ca.SX.sym("least")
+    direction = point[8:] / ca.fmax(ca.norm_2(point[8:]), least)
+    return Kernel(point, ca.vertcat(physics.numbers, least), physics.rates(point[:7], point[7], direction))
