@@ -7,12 +7,13 @@ import numpy as np
 
 from optwb.landing.extremal import kernels
 from optwb.landing.model import Model
-from optwb.landing.shooting.knots import coarse_legs, halved, spare_knots, without
+from optwb.landing.shooting.knots import coarse_legs, halved, spare_knots, strained_legs, without
 from optwb.landing.shooting.multiple import Relay, converge_relay
 from optwb.landing.shooting.reversals import end_miss
 from optwb.landing.shooting.starts import shot_along
 from optwb.landing.touches import margin, touchable
 from optwb.landing.trajectory import COSTATES, POSITION, STATE, THRUST, Trajectory
+from optwb.numerics.arrays import Mask
 
 _FIRST_SMOOTHINGS = (0.03, 0.003, 0.2)
 _THRIFTY_SMOOTHINGS = (0.2, 0.5, 0.05)
@@ -28,9 +29,11 @@ def sharpened_relays(model: Model, rough: Trajectory) -> Iterator[Relay]:
     for _ in range(_MOST_STEPS):
         if last is None or last.shot.smoothing < _LEAST_SMOOTHING or factor > 0.9:
             return
-        found = _solved(_predicted(before, last, factor * last.shot.smoothing))
+        found = _solved(guess := _predicted(before, last, factor * last.shot.smoothing))
         if (refined := _refined(last, found) if found else None) is None:
             factor **= 0.5
+            if found is None and before is not None:
+                before, last = _finer(before, last, strained_legs(guess)) or (before, last)
             continue
         (before, last), factor = refined, max(factor**1.3, 0.25)
         if last.shot.smoothing < _SLIGHT:
@@ -125,18 +128,21 @@ def _predicted(before: Relay | None, last: Relay, smoothing: float) -> Relay:
 
 
 def _refined(before: Relay, last: Relay) -> tuple[Relay, Relay] | None:
-    """Both with the knots that `last` needs. They move alike, so that they still give the trend."""
+    """Both with the knots that `last` needs."""
     for _ in range(_MOST_HALVINGS * (1 + 2 * (last.shot.smoothing < _SLIGHT))):
         coarse = coarse_legs(last)
         if not coarse.any() or len(coarse) + coarse.sum() > _MOST_LEGS:
             break
-        start = halved(last, coarse)
-        if (finer := _solved(start)) is None:
+        if (finer := _finer(before, last, coarse)) is None:
             return None
-        before, last = halved(before, coarse), finer
-        before = replace(
-            before,
-            points=before.points + finer.points - start.points,
-            pushes=before.pushes + finer.pushes - start.pushes,
-        )
+        before, last = finer
     return before, last
+
+
+def _finer(before: Relay, last: Relay, legs: Mask) -> tuple[Relay, Relay] | None:
+    """Both with these legs halved, and `last` solved again. They move alike, so they still give the trend."""
+    start, before = halved(last, legs), halved(before, legs)
+    if len(start.points) > _MOST_LEGS or (finer := _solved(start)) is None:
+        return None
+    points, pushes = finer.points - start.points, finer.pushes - start.pushes
+    return replace(before, points=before.points + points, pushes=before.pushes + pushes), finer

@@ -13,6 +13,7 @@ from optwb.numerics.extrapolation import integrate
 _MOST_GROWTH = 4.0  # of a disturbance over one leg
 _NEAR = 0.0025  # m from a limit; a quarter of what a certificate allows
 _SLACK = 1e3  # times the smoothing squared is the share of the height that is near enough on the way
+_STRAINED = 0.2  # of the widest gap between legs
 _SAMPLED = np.array([0.0, 0.2, 0.5, 0.8, 1.0])  # shares of a leg
 _FAINT = 1e-6  # of the costates and of the Hamiltonian; a tenth of what a certificate allows
 
@@ -31,6 +32,13 @@ def coarse_legs(relay: Relay) -> Mask:
         coarse |= (room.min(axis=0) < -near) | (aloof > 0.1 * faint)
         coarse |= work > _FAINT * near / _NEAR * shot.scales[7] * shot.scales[3]
     return coarse
+
+
+def strained_legs(guess: Relay) -> Mask:
+    """The legs of a guess that end farthest from their next knots, and their neighbours."""
+    gaps = np.abs((_inside(guess, 1.0)[:-1] - guess.points[1:]) / guess.shot.scales).max(axis=1)
+    gaps = np.append(np.nan_to_num(gaps, nan=1e30), 0.0)
+    return np.convolve(gaps > _STRAINED * gaps.max(), np.ones(3), "same") > 0.0
 
 
 def spare_knots(relay: Relay, longest: float) -> Mask:
