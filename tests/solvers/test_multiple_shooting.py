@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import optwb
 from optwb.landing.model import Model
-from optwb.solvers import collocation, multiple_shooting
+from optwb.landing.touches import pressures_of
+from optwb.landing.trajectory import COSTATES
+from optwb.solvers import auto, collocation, multiple_shooting
+from optwb.solvers.certificate.certify import certify
 from optwb.studies.random_landings import random_landing
 from tests.known_optima import lunar
 
@@ -13,6 +18,8 @@ HARD = {
     "a hop along the ground": (13, 117),
     "a hop along the ground, with a reversal": (12, 982),
     "swings on a singular arc": (13, 779),
+    "swings on the tilt cone that last most of the flight": (14, 527),
+    "a coast whose switching function is nearly zero": (14, 872),
 }
 
 
@@ -23,6 +30,46 @@ def test_it_certifies_what_the_others_cannot(case):
     found = multiple_shooting.certified(model, collocation.coarse(model))
     assert found.certificate.passed
     assert found.objective_value < landing.objective_value
+
+
+@pytest.fixture(scope="module")
+def race():
+    return optwb.solve(random_landing(21, 8, "race").problem)
+
+
+def test_a_race_round_the_body_holds_itself_down_on_the_floor(race):
+    model, flight = Model(race.problem), race.trajectory.sample(1.0)
+    assert race.final_mass == pytest.approx(race.problem.vehicle.dry_mass, rel=1e-6)
+    riding = (model.ground.altitude(flight.position) < 0.01) & (flight.time < 0.9 * race.flight_time)
+    downward = -np.vecdot(flight.thrust, model.ground.up(flight.position))[riding]
+    assert riding.sum() > 100
+    assert 0.0 < np.median(downward) < 0.9 * race.problem.vehicle.max_thrust
+
+
+def test_a_run_is_not_optimal_where_the_floor_lies_lower(race):
+    lower = Model(race.problem.replace({"limits.min_altitude": -1.0}))
+    certificate = certify(lower, race.trajectory)
+    assert certificate.feasible
+    assert not certificate.passed
+    assert not pressures_of(lower, race.trajectory, 0.01).any()
+
+
+def test_a_floor_may_push_the_costates_but_not_pull_them(race):
+    model, values = Model(race.problem), race.trajectory.curve.values.copy()
+    values[..., COSTATES] *= -1.0
+    pulled = replace(race.trajectory, curve=replace(race.trajectory.curve, values=values))
+    push, pull = (np.abs(pressures_of(model, flight, 0.01)).mean() for flight in (race.trajectory, pulled))
+    assert pull < 0.01 * push
+
+
+@pytest.mark.parametrize("case", [(21, 57, "race"), (14, 411)], ids=["IPOPT finds no start", "a hard entry"])
+def test_least_time_on_a_limited_tank_starts_from_least_fuel(case):
+    model = Model(random_landing(*case).problem)
+    thriftiest = auto._least_fuel(model)
+    found = auto._from_least_fuel(model, lambda: thriftiest)
+    assert found.certificate.passed
+    assert found.flight_time < thriftiest.flight_time
+    assert found.final_mass == pytest.approx(model.problem.vehicle.dry_mass, rel=1e-6)
 
 
 def test_it_agrees_with_single_shooting_and_its_switches_are_sharp():

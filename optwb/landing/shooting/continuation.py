@@ -77,6 +77,10 @@ def _starts(model: Model, rough: Trajectory) -> Iterator[Relay]:
     if model.form.objective == "time" and dry_mass is not None:
         yield from (_thrifty(_smoothed(first, smoothing), dry_mass) for smoothing in _THRIFTY_SMOOTHINGS)
     yield from (_smoothed(first, smoothing) for smoothing in _FIRST_SMOOTHINGS)
+    if model.form.objective == "fuel":
+        yield from (
+            _thrifty(_smoothed(first, smoothing), rough.final_mass) for smoothing in _FIRST_SMOOTHINGS
+        )
 
 
 def _thrifty(relay: Relay, final_mass: float) -> Relay:
