@@ -1,8 +1,8 @@
 """Newton's method for a sparse system in which some equations are margins, each paired with a multiplier.
 
-Each step solves the linearised system together with the pairs, by an interior-point iteration (Josephy,
-1979). Plain Newton steps would take the pairs on and off their limits a few at a time. The iteration starts as
-far inside as the start is outside; starting deeper finds far-off roots of a system that is not monotone.
+Each step solves the linearised system together with the pairs, by an interior-point iteration. Plain Newton
+steps would take the pairs on and off their limits a few at a time. The iteration starts as far inside as the
+pairs are outside; from deeper it finds far-off roots where the system is not monotone.
 """
 
 from typing import Any
