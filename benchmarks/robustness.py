@@ -11,7 +11,7 @@ import optwb
 from optwb.landing.model import Model
 from optwb.landing.sketch import sketch
 from optwb.studies.batch.workers import Workers
-from optwb.studies.random_landings import random_landing
+from optwb.studies.random_landings import VARIATIONS, random_landing, varied
 
 BETTER = 1e-6  # of the objective
 
@@ -31,6 +31,8 @@ def rivals(problem):
 
 def attempt(arguments, index):
     landing = random_landing(arguments.seed, index, arguments.kind)
+    if arguments.vary and (landing := varied(landing, arguments.vary)) is None:
+        return [None]
     row, began = (
         {"index": index, "kind": landing.kind, "objective": landing.problem.objective},
         time.process_time(),
@@ -66,10 +68,13 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--rivals", type=int, default=0, help="how many of them other methods also solve")
     parser.add_argument("--kind", help="only problems of this kind")
+    parser.add_argument("--vary", choices=VARIATIONS, help="change the problems that this applies to")
     parser.add_argument("--workers", type=int, default=2)
     arguments, rows = parser.parse_args(), []
     for finished in Workers(arguments.workers).run(partial(attempt, arguments), range(arguments.count)):
         for _, (row,) in finished:
+            if row is None:
+                continue
             rows.append(row)
             if row["status"] != "optimal" or "beaten" in row or row["over_witness"]:
                 print(row, flush=True)

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from optwb.landing.model import Model, coast_kernel
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array, length, lengths, unit
+from optwb.numerics.arrays import Array, Mask, length, lengths, unit
 from optwb.numerics.extrapolation import states_at
 from optwb.numerics.piecewise import Piecewise, lobatto_fractions, lobatto_times
 
@@ -115,26 +115,45 @@ def sketch(model: Model, stretch: float = 1.0, *, brisk: bool = False, coasting:
 
 def _ignitions(model: Model, coasting: bool) -> tuple[Array, Array, Array]:
     """Candidate free angles, coast times, and the motion at ignition for each."""
-    if model.free_angles:
-        angles, states = model.start_grid(200 * len(model.free_angles))
+    if not model.free_angles:
+        coasts, motion = _coasts(model, model.start_state()[:6], coasting)
+        return np.zeros((len(coasts), 0)), coasts, motion
+    angles, states = model.start_grid(200 * len(model.free_angles))
+    if model.form.free_site or _within_reach(model, states[:, :6]).any():
         return angles, np.zeros(len(angles)), states[:, :6]
-    start = model.start_state()[:6]
-    coasts, motion = np.zeros(1), start[None]
+    middle = angles.mean(axis=0)
+    coasts, motion = _coasts(model, model.start_state(middle)[:6], coasting)
+    return (
+        np.vstack([angles, np.tile(middle, (len(coasts), 1))]),
+        np.append(np.zeros(len(angles)), coasts),
+        np.vstack([states[:, :6], motion]),
+    )
+
+
+def _coasts(model: Model, start: Array, coasting: bool) -> tuple[Array, Array]:
+    """Candidate coast times from one start, and the motion after each."""
     may_coast = model.thrust_range[0] == 0.0 and not model.ground.flat
-    if may_coast and not (model.form.free_site and model.time_range[0] == 0.0):
+    if may_coast and (coasting or not (model.form.free_site and model.time_range[0] == 0.0)):
         gravity, speed = length(model.free_acceleration(start)), length(start[3:])
-        reach = (model.end_position - start[:3]) @ start[3:] / max(speed**2, 1e-9)
         # A site within a burn's reach needs no coast in the sketch: the solvers find short ones.
-        near = 0.5 < 2.0 * reach / _burn_time_scale(model, start[None])[0] < 1.4
-        if speed**2 > 0.5 * gravity * length(start[:3]) and (coasting or not near):
+        if speed**2 > 0.5 * gravity * length(start[:3]) and (
+            coasting or not _within_reach(model, start[None])[0]
+        ):
             binding = max(2.0 * gravity / length(start[:3]) - speed**2 / length(start[:3]) ** 2, 1e-9)
             period = 2.0 * math.pi * gravity / length(start[:3]) / binding**1.5
             coasts = np.linspace(0.0, min(period, 1e5, model.time_range[1]), _COASTS, endpoint=False)
             motion = _coast(model, start, coasts)
             aloft = np.minimum.accumulate(model.ground.altitude(motion[:, :3])) > 0.0
             aloft[0] = not (coasting and aloft[1:].any())
-            coasts, motion = coasts[aloft], motion[aloft]
-    return np.zeros((len(coasts), 0)), coasts, motion
+            return coasts[aloft], motion[aloft]
+    return np.zeros(1), start[None]
+
+
+def _within_reach(model: Model, starts: Array) -> Mask:
+    """Whether the site is about as far ahead of each start as a burn would carry it."""
+    ahead = np.vecdot(model.end_position - starts[:, :3], starts[:, 3:])
+    share = 2.0 * ahead / np.maximum(lengths(starts[:, 3:]) ** 2, 1e-9) / _burn_time_scale(model, starts)
+    return np.asarray((share > 0.5) & (share < 1.4))
 
 
 def _coast(model: Model, start: Array, times: Array) -> Array:

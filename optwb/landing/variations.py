@@ -33,15 +33,22 @@ def to_site(model: Model, site: Array, angles: Array | tuple[()] = ()) -> Proble
         return model.problem.replace(changes | {"start.position": start[:3] - site})
     latitude, longitude = np.degrees(latitude_longitude(site))
     changes |= {"target.latitude_deg": float(latitude), "target.longitude_deg": float(longitude)}
-    changes |= {
-        f"start.orbit.{key}": math.degrees(a) for key, a in zip(model.free_angles, angles, strict=False)
-    }
+    changes |= _fixing(model, angles)
     if not isinstance(model.problem.start.thrust_direction, str | None):
         changes["start.thrust_direction"] = model.ground.axes(site) @ np.asarray(model.first_direction)
     if model.problem.start.orbit is None:
         axes = model.ground.axes(site)
         changes |= {"start.position": axes @ (start[:3] - site), "start.velocity": axes @ start[3:6]}
     return model.problem.replace(changes)
+
+
+def with_angles(model: Model, angles: Array) -> Problem:
+    """The same landing with its free orbit angles fixed, in radians."""
+    return model.problem.replace(_fixing(model, angles))
+
+
+def _fixing(model: Model, angles: Array | tuple[()]) -> dict[str, float]:
+    return {f"start.orbit.{key}": math.degrees(a) for key, a in zip(model.free_angles, angles, strict=False)}
 
 
 def site_of(model: Model, retarget: Retarget) -> Array:

@@ -35,14 +35,17 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         return shot
 
     from optwb.landing.shooting.continuation import empties_tanks
-    from optwb.solvers import multiple_shooting
+    from optwb.solvers import multiple_shooting, pinned_angles
     from optwb.solvers.collocation.method import refine
 
     roughs: list[Trajectory | None] = [None]  # for multiple shooting, which takes None as a sketch
     least_fuel = cache(partial(_least_fuel, model))
     from_least_fuel = cache(partial(_from_least_fuel, model, least_fuel))
+    pinned = cache(lambda: pinned_angles.certified(model, next(filter(None, roughs), None), _solve))
 
     def rescue() -> Solution | None:
+        if model.free_angles:
+            return None if model.problem.extensions else pinned()
         waiting, roughs[:] = roughs[:2], []  # the first mesh, whose throttle is free, is the best start
         waiting = [rough for rough in waiting if rough is None or not empties_tanks(model, rough)]
         tries = (multiple_shooting.certified(model, rough) for rough in waiting[::-1])
@@ -55,7 +58,7 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         roughs.append(rough)
         # Such a flight tends to skim the ground on a singular arc, where finer meshes only ring.
         if empties_tanks(model, rough) and all(other is None for other in roughs[:-1]):
-            return multiple_shooting.certified(model, rough)
+            return pinned() if model.free_angles else multiple_shooting.certified(model, rough)
         return None
 
     shortcut = None if model.problem.extensions else exact

@@ -21,6 +21,7 @@ KINDS = ("orbit", "long-coast", "approach", "overshoot", "drop", "hop")
 # Least time to a site far round the body, on a tank that cannot burn all the way. It is a long coast that
 # draws least time, and the hardest kind, so it can be asked for by name.
 RACE = "race"
+VARIATIONS = ("fixed-time", "free-site", "free-anomaly", "speed-limit")
 _SHARES = (0.25, 0.15, 0.25, 0.15, 0.08, 0.12)
 _SAMPLES = 801
 _MOST_FLOOR = 0.6
@@ -69,6 +70,26 @@ def random_landing(seed: int, index: int, kind: str | None = None) -> Landing:
                 "name": f"{name} {index}",
             }
             return Landing(name, model.problem.replace(changes), *witness[:3])
+
+
+def varied(landing: Landing, variation: str) -> Landing | None:
+    """With one of `VARIATIONS`, which the same witness keeps; None where that does not apply."""
+    problem, duration = landing.problem, float(landing.times[-1])
+    orbit = problem.start.orbit
+    changes: dict[str, Any] = {}
+    if variation == "fixed-time" and problem.objective != "time":
+        changes = {"flight_time": duration}
+    elif variation == "free-site" and orbit is not None:
+        changes = dict.fromkeys(["target.latitude_deg", "target.longitude_deg", "limits.glide_slope_deg"])
+        if problem.objective == "energy":  # ever slower spirals cost ever less
+            changes["flight_time"] = [0.0, 1.2 * duration]
+    elif variation == "free-site" and problem.body.gravity == "uniform" and landing.kind != "hop":
+        changes = {"target.free": True, "limits.glide_slope_deg": None}
+    elif variation == "free-anomaly" and orbit is not None:
+        changes = {"start.orbit.true_anomaly_deg": np.add(orbit.true_anomaly_deg, [-20.0, 20.0])}
+    elif variation == "speed-limit":
+        changes = {"limits.max_speed": 1.05 * float(np.linalg.norm(landing.states[:, 3:6], axis=1).max())}
+    return landing._replace(problem=problem.replace(changes)) if changes else None
 
 
 def _between(random: np.random.Generator, low: float, high: float) -> float:

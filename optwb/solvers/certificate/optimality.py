@@ -10,10 +10,11 @@ from optwb.landing.forces import Form, Physics
 from optwb.landing.frames import angle_between
 from optwb.landing.mission_parts import Phase
 from optwb.landing.model import Model
+from optwb.landing.touches import margin, touchable
 from optwb.landing.trajectory import COSTATES, STATE
 from optwb.numerics.arrays import Array, Mask, length, lengths
 from optwb.numerics.kernels import Kernel
-from optwb.solvers.certificate.reflight import Reflight
+from optwb.solvers.certificate.reflight import TOUCHING, Reflight
 from optwb.solvers.certificate.verdict import Check
 
 CONDITION_TOLERANCE = 1e-5
@@ -100,10 +101,29 @@ def _transversality(model: Model, flight: Reflight, site_slope: Array) -> float:
     slopes = [_unspent(mass_slope, end[6] / start[6], least, np.inf)]
     if model.form.free_site:
         slopes.append(length(site_slope) * reach)
-    by_angle = flight.costates[0, 0] @ model.start_slopes(flight.angles) * reach / model.ground.radius
-    for slope, angle, bounds in zip(by_angle, flight.angles, model.free_angles.values(), strict=True):
-        slopes.append(_unspent(slope, angle, *bounds))
+    slopes.extend(_angle_slopes(model, flight) * reach / model.ground.radius)
     return float(np.max(np.abs(slopes))) / _objective_size(flight)
+
+
+def _angle_slopes(model: Model, flight: Reflight) -> Array:
+    """The objective's slopes by the free orbit angles, less what their bounds and the limits hold back."""
+    if not model.free_angles:
+        return np.zeros(0)
+    start, by_angle = flight.states[0, 0], model.start_slopes(flight.angles)
+    slopes, (low, high) = flight.costates[0, 0] @ by_angle, np.array(list(model.free_angles.values())).T
+    axes = np.eye(len(slopes))
+    normals = [*axes[flight.angles <= low + _ON_BOUND], *-axes[flight.angles >= high - _ON_BOUND]]
+    for limit in touchable(model):
+        room, gradient, _ = margin(model, limit, start[:3])
+        if room <= TOUCHING:
+            normals.append(gradient @ by_angle[:3])
+    if not (normals and np.isfinite(slopes).all()):
+        return np.asarray(slopes)
+
+    from scipy.optimize import nnls
+
+    inward = np.array(normals).T
+    return np.asarray(slopes - inward @ nnls(inward, slopes)[0])
 
 
 def _unspent(slope: float, value: float, low: float, high: float) -> float:

@@ -18,7 +18,7 @@ from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, even_basis
 
 _LEAST_SAMPLES = 400
-_TOUCHING = 0.01  # m from a limit, within which the costates may be pushed
+TOUCHING = 0.01  # m from a limit, within which the costates may be pushed
 _STEP_TOLERANCE = 1e-12  # of each state's range
 
 
@@ -55,12 +55,10 @@ def refly(model: Model, trajectory: Trajectory, *, pressed: bool = False) -> Ref
     ranges = np.repeat([speed * trajectory.flight_time, speed, start[6], np.inf], [3, 3, 1, 8])
     # The user reads the thrust held to the trajectory's range; the engine then holds it to its own.
     held = np.clip(trajectory.thrust_range, *model.thrust_extent)
-    touches = {
-        int(np.searchsorted(curve.breaks, t.time)): t for t in touches_of(model, trajectory, _TOUCHING)
-    }
+    touches = {int(np.searchsorted(curve.breaks, t.time)): t for t in touches_of(model, trajectory, TOUCHING)}
     series, parts = curve.coefficients[..., CONTROL], []
     if pressed:
-        pushes = Piecewise(curve.breaks, pressures_of(model, trajectory, _TOUCHING))
+        pushes = Piecewise(curve.breaks, pressures_of(model, trajectory, TOUCHING))
         series = np.dstack([series, pushes.coefficients])
     for begin, end in pairwise([0, *touches, pieces]):
         if (touch := touches.get(begin)) is not None:
