@@ -10,7 +10,7 @@ import casadi as ca
 
 from optwb.landing import hamiltonian as pontryagin
 from optwb.landing.forces import SURFACE_GRAVITY, Form, Physics
-from optwb.landing.touches import symbolic_margin
+from optwb.landing.touches import held_by, symbolic_margin
 from optwb.numerics.arrays import Symbolic
 from optwb.numerics.kernels import Kernel
 
@@ -47,18 +47,17 @@ class Kernels:
         return Kernel(inputs, self._parameters, ca.vertcat(self._rates, ca.vec(change.T)))
 
     def pressed(self, limits: tuple[str, ...]) -> tuple[Kernel, Kernel]:
-        """`rates` and `variations` while `limits` on position press on the costates, linearly in time.
+        """`rates` and `variations` while `limits` press on the costates, linearly in time.
 
         The point goes on with each limit's pressure, then with their rates, and the transition matrix has
         a column for each of those. The parameters go on with the levels of `symbolic_margin`.
         """
-        count, position, levels = len(limits), self._point[:3], ca.SX.sym("levels", 2)
+        count, levels = len(limits), ca.SX.sym("levels", 3)
         pressures, slopes = ca.SX.sym("pressures", count), ca.SX.sym("slopes", count)
         point, rates = ca.vertcat(self._point, pressures, slopes), ca.vertcat(self._rates, slopes, 0 * slopes)
         for k, limit in enumerate(limits):
-            rates[7:10] += pressures[k] * ca.gradient(
-                symbolic_margin(self._physics, limit, position, levels), position
-            )
+            room = symbolic_margin(self._physics, limit, self._point[held_by(limit)], levels)
+            rates[7:14] += pressures[k] * ca.gradient(room, self._point[:7])
         transition = ca.SX.sym("transition", point.numel(), point.numel())
         change = ca.cse(ca.jacobian(rates, point)) @ transition
         parameters = ca.vertcat(self._parameters, levels)

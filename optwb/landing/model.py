@@ -166,7 +166,7 @@ class Model:
                 physics, position, site, math.radians(limits.glide_slope_deg)
             )
         if limits.max_speed is not None:
-            margins["max_speed"] = (limits.max_speed**2 - ca.sumsqr(state[3:6])) / (2.0 * limits.max_speed)
+            margins["max_speed"] = speed_margin(state[3:6], limits.max_speed)
         if limits.max_tilt_deg is not None:
             upward = ca.dot(direction, physics.up(position))
             margins["max_tilt"] = upward - math.cos(math.radians(limits.max_tilt_deg))
@@ -249,6 +249,11 @@ def cone_margin(physics: Physics, position: Symbolic, site: Symbolic, slope: Sym
     height = ca.dot(position - site, up)
     distance = ca.sqrt(ca.sumsqr(position - site - height * up) + CONE_TIP**2) - CONE_TIP
     return ca.cos(slope) * height - ca.sin(slope) * distance
+
+
+def speed_margin(velocity: Symbolic, limit: Symbolic) -> Symbolic:
+    """Near the limit, m/s under it; smooth at rest too."""
+    return (limit**2 - ca.sumsqr(velocity)) / (2.0 * limit)
 
 
 @cache

@@ -1,7 +1,8 @@
 """Where a flight touches the ground or the glide cone, and the limit pushes on its position costates.
 
 After a touch they are greater by a multiplier, at least zero, times the gradient of the limit's margin.
-Along a run on the limit they grow likewise, at a rate that is called the pressure.
+Along a run on the limit they grow likewise, at a rate that is called the pressure. A speed limit
+presses the velocity costates in the same way, but has no touches.
 """
 
 import math
@@ -15,13 +16,14 @@ from numpy.polynomial import chebyshev
 from optwb.landing import forces
 from optwb.landing.forces import Form, Physics
 from optwb.landing.hamiltonian import adjoint_rates
-from optwb.landing.model import Model, cone_margin
-from optwb.landing.trajectory import COSTATES, POSITION, Trajectory
+from optwb.landing.model import Model, cone_margin, speed_margin
+from optwb.landing.trajectory import COSTATES, POSITION, VELOCITY, Trajectory
 from optwb.numerics.arrays import Array, Symbolic
 from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import lobatto_fractions
 
 _LIMITS = ("min_altitude", "glide_slope")
+_SPEED_AS_LENGTH = 10.0  # s; a certificate's 1 mm/s then counts as its 1 cm, so all margins are in metres
 _LEAST_JUMP = 1e-7  # of the primer vector, over the flight
 
 
@@ -41,9 +43,19 @@ def touchable(model: Model) -> list[str]:
     return [name for name, value in zip(_LIMITS, given, strict=True) if value is not None]
 
 
-def margin(model: Model, limit: str, position: Array) -> tuple[Array, Array, Array]:
-    """The margin in metres at one position or many, its gradient, and its second derivatives."""
-    found = margin_kernel(model.form, limit)(position, margin_parameters(model))
+def pressing(model: Model) -> list[str]:
+    """The limits that may press on the costates."""
+    return touchable(model) + ["max_speed"] * (model.problem.limits.max_speed is not None)
+
+
+def held_by(limit: str) -> slice:
+    """The columns of the state that a limit is on."""
+    return VELOCITY if limit == "max_speed" else POSITION
+
+
+def margin(model: Model, limit: str, held: Array) -> tuple[Array, Array, Array]:
+    """The margin in metres at one or many rows of `held_by`, its gradient, and its second derivatives."""
+    found = margin_kernel(model.form, limit)(held, margin_parameters(model))
     return found[..., 0], found[..., 1:4], found[..., 4:].reshape(*found.shape[:-1], 3, 3)
 
 
@@ -68,18 +80,19 @@ def touches_of(model: Model, trajectory: Trajectory, nearness: float = math.inf)
 def pressures_of(model: Model, trajectory: Trajectory, nearness: float) -> Array:
     """Pressure times gradient at a trajectory's own points; zero beyond `nearness` metres from a limit.
 
-    It is the part of the position costates' rate that pushes off a limit and is not the adjoint equations'.
+    It is the part of the first six costates' rate that pushes off a limit and is not the adjoint equations'.
     """
     curve = trajectory.curve
-    rates = chebyshev.chebder(curve.coefficients[..., COSTATES][..., :3], axis=1)
+    rates = chebyshev.chebder(curve.coefficients[..., COSTATES][..., :6], axis=1)
     basis = chebyshev.chebvander(2.0 * lobatto_fractions(rates.shape[1] + 1) - 1.0, rates.shape[1] - 1)
     unexplained = basis @ rates * (2.0 / np.diff(curve.breaks))[:, None, None]
-    unexplained -= adjoint_rates(model, curve.values)[..., :3]
+    unexplained -= adjoint_rates(model, curve.values)[..., :6]
     pushes = np.zeros_like(unexplained)
-    for limit in touchable(model):
-        room, gradient, _ = margin(model, limit, curve.values[..., POSITION])
-        pressure = np.vecdot(unexplained - pushes, gradient) / np.vecdot(gradient, gradient)
-        pushes += np.where(
+    for limit in pressing(model):
+        held = held_by(limit)
+        room, gradient, _ = margin(model, limit, curve.values[..., held])
+        pressure = np.vecdot((unexplained - pushes)[..., held], gradient) / np.vecdot(gradient, gradient)
+        pushes[..., held] += np.where(
             ((np.abs(room) <= nearness) & (pressure > 0.0))[..., None], pressure[..., None] * gradient, 0.0
         )
     return pushes
@@ -88,24 +101,29 @@ def pressures_of(model: Model, trajectory: Trajectory, nearness: float) -> Array
 def margin_parameters(model: Model) -> Array:
     """The parameters of `margin_kernel`."""
     limits = model.problem.limits
-    return np.concatenate(
-        [model.numbers, [limits.min_altitude or 0.0, math.radians(limits.glide_slope_deg or 0.0)]]
-    )
+    levels = [
+        limits.min_altitude or 0.0,
+        math.radians(limits.glide_slope_deg or 0.0),
+        limits.max_speed or 0.0,
+    ]
+    return np.concatenate([model.numbers, levels])
 
 
-def symbolic_margin(physics: Physics, limit: str, position: Symbolic, levels: Symbolic) -> Symbolic:
-    """The margin in metres. `levels` are the last two of `margin_parameters`."""
+def symbolic_margin(physics: Physics, limit: str, held: Symbolic, levels: Symbolic) -> Symbolic:
+    """The margin in metres. `levels` are the last three of `margin_parameters`."""
+    if limit == "max_speed":
+        return _SPEED_AS_LENGTH * speed_margin(held, levels[2])
     if limit == "min_altitude":
-        return physics.altitude(position) - levels[0]
+        return physics.altitude(held) - levels[0]
     end = physics.numbers[forces.END_POSITION]
     site = end - physics.numbers[forces.END_ALTITUDE] * physics.up(end)
-    return cone_margin(physics, position, site, levels[1])
+    return cone_margin(physics, held, site, levels[1])
 
 
 @cache
 def margin_kernel(form: Form, limit: str) -> Kernel:
-    """From a position, what `margin` gives."""
-    physics, position, levels = Physics.symbolic(form), ca.SX.sym("position", 3), ca.SX.sym("levels", 2)
-    value = symbolic_margin(physics, limit, position, levels)
-    bend, gradient = ca.hessian(value, position)
-    return Kernel(position, ca.vertcat(physics.numbers, levels), ca.vertcat(value, gradient, ca.vec(bend)))
+    """From what the limit holds, what `margin` gives."""
+    physics, held, levels = Physics.symbolic(form), ca.SX.sym("held", 3), ca.SX.sym("levels", 3)
+    value = symbolic_margin(physics, limit, held, levels)
+    bend, gradient = ca.hessian(value, held)
+    return Kernel(held, ca.vertcat(physics.numbers, levels), ca.vertcat(value, gradient, ca.vec(bend)))

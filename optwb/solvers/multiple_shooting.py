@@ -1,4 +1,4 @@
-"""The last resort of `auto`, for flights with a singular arc or a long run beside a limit on position."""
+"""The last resort of `auto`, for flights with a singular arc or a long run beside a limit on the state."""
 
 from collections.abc import Iterator
 

@@ -11,7 +11,7 @@ from optwb.landing.shooting.knots import coarse_legs, halved, spare_knots, strai
 from optwb.landing.shooting.multiple import Relay, converge_relay
 from optwb.landing.shooting.reversals import end_miss
 from optwb.landing.shooting.starts import shot_along
-from optwb.landing.touches import margin, touchable
+from optwb.landing.touches import margin, pressing, touchable
 from optwb.landing.trajectory import COSTATES, POSITION, STATE, THRUST, Trajectory
 from optwb.numerics.arrays import Mask
 
@@ -19,7 +19,7 @@ _FIRST_SMOOTHINGS = (0.03, 0.003, 0.2)
 _THRIFTY_SMOOTHINGS = (0.2, 0.5, 0.05)
 _SLIGHT, _LEAST_SMOOTHING = 5e-6, 1e-7
 _ROUNDING = 0.3  # of the smoothing
-_FIRST_LEGS, _MOST_LEGS = 60, 400
+_FIRST_LEGS, _MOST_LEGS = 60, 1000
 _MOST_STEPS, _MOST_HALVINGS = 40, 4
 
 
@@ -44,7 +44,7 @@ def sharpened_relays(model: Model, rough: Trajectory) -> Iterator[Relay]:
 
 def aimed_off(relay: Relay, real: Trajectory) -> Relay | None:
     """The extremal that errs the other way from the `real` flight of `relay`, at the end and at each knot."""
-    drift = real.curve(relay.shares[:-1] * relay.shot.flight_time)[:, POSITION] - relay.points[:, POSITION]
+    drift = real.curve(relay.shares[:-1] * relay.shot.flight_time)[:, :6] - relay.points[:, :6]
     miss = end_miss(relay.shot, real) + (0.0 if relay.shot.aim_off is None else relay.shot.aim_off)
     return _polished(replace(relay, shot=replace(relay.shot, aim_off=miss), drift=drift))
 
@@ -96,19 +96,21 @@ def _thrifty(relay: Relay, final_mass: float) -> Relay:
 
 def _along(model: Model, rough: Trajectory) -> Relay:
     """Knots spread evenly over time and over the impulse."""
-    shot, limits = replace(shot_along(model, rough), touches=()), touchable(model)
+    shot, limits = replace(shot_along(model, rough), touches=()), pressing(model)
     times, rows = rough.curve.grid(16), rough.curve.on_grid(16)
     impulses = np.append(0.0, np.cumsum(np.abs(rows[1:, THRUST]) * np.diff(times)))
     progress = times / times[-1] + impulses / impulses[-1]
     knots = np.interp(np.linspace(0.0, 2.0, _FIRST_LEGS + 1), progress, times)
     first = rough.curve(knots[:-1])
-    rooms = [margin(model, limit, rows[:, POSITION])[0].max() for limit in limits]
+    rooms = [margin(model, limit, rows[:, POSITION])[0].max() for limit in touchable(model)]
+    height = max(min(rooms, default=0.0), 0.02 * shot.scales[0])
+    at_rest = [margin(model, limit, np.zeros(3))[0] for limit in limits[len(rooms) :]]
     return Relay(
         shot,
         shares=knots / times[-1],
         points=np.hstack([first[:, STATE], first[:, COSTATES]]),
         pushes=np.zeros((_FIRST_LEGS, len(limits))),
-        height=max(min(rooms, default=0.0), 0.02 * shot.scales[0]),
+        heights=np.array([height] * len(rooms) + at_rest),
     )
 
 

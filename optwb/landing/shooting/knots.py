@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from optwb.landing.shooting.multiple import Relay
-from optwb.landing.touches import margin, touchable
-from optwb.landing.trajectory import POSITION
-from optwb.numerics.arrays import Array, Mask
+from optwb.landing.touches import held_by, margin, pressing
+from optwb.numerics.arrays import Array, Mask, lengths
 from optwb.numerics.extrapolation import integrate
 
 _MOST_GROWTH = 4.0  # of a disturbance over one leg
+_GROWTHS = ((_MOST_GROWTH, 400), (30.0, 600), (1e3, 800))  # more is borne where it would take more legs
 _NEAR = 0.0025  # m from a limit; a quarter of what a certificate allows
 _SLACK = 1e3  # times the smoothing squared is the share of the height that is near enough on the way
 _STRAINED = 0.2  # of the widest gap between legs
@@ -20,18 +20,25 @@ _FAINT = 1e-6  # of the costates and of the Hamiltonian; a tenth of what a certi
 
 def coarse_legs(relay: Relay) -> Mask:
     """The legs that are unstable, dip under a limit, or are pressed where they do not rest on it."""
-    shot, coarse = relay.shot, np.asarray(relay.growth > _MOST_GROWTH)
-    inner = np.array([_inside(relay, share)[:, POSITION] for share in _SAMPLED])
-    near = max(_NEAR, _SLACK * shot.smoothing**2 * relay.height)
-    faint = max(_FAINT, shot.smoothing) * shot.scales[7]
-    for limit, pressures in zip(touchable(shot.model), relay.pressures.T, strict=True):
-        room = margin(shot.model, limit, inner)[0]
+    shot, coarse = relay.shot, _unstable_legs(relay)
+    inner = np.array([_inside(relay, share) for share in _SAMPLED])
+    for limit, pressures, height in zip(pressing(shot.model), relay.pressures.T, relay.heights, strict=True):
+        held, near = held_by(limit), max(_NEAR, _SLACK * shot.smoothing**2 * height)
+        room, gradient, _ = margin(shot.model, limit, inner[..., held])
+        faint = max(_FAINT, shot.smoothing) * shot.scales[7 + held.start] / lengths(gradient).max()
         pressures = pressures + np.multiply.outer(_SAMPLED, np.diff(pressures, append=0.0))
         aloof = (pressures * (room > 2.0 * near)).mean(axis=0) * relay.spans
         work = (0.5 * (pressures[1:] + pressures[:-1]) * np.abs(np.diff(room, axis=0))).sum(axis=0)
         coarse |= (room.min(axis=0) < -near) | (aloof > 0.1 * faint)
         coarse |= work > _FAINT * near / _NEAR * shot.scales[7] * shot.scales[3]
     return coarse
+
+
+def _unstable_legs(relay: Relay) -> Mask:
+    for growth, most in _GROWTHS:
+        if len(relay.points) + np.sum(unstable := np.asarray(relay.growth > growth)) <= most:
+            return unstable
+    return np.zeros(len(relay.points), dtype=bool)
 
 
 def strained_legs(guess: Relay) -> Mask:
@@ -73,7 +80,7 @@ def without(relay: Relay, knots: Mask) -> Relay:
 
 def _with_knots(relay: Relay, shares: Array, points: Array, pressures: Array) -> Relay:
     moved = replace(relay, shares=shares, points=points, growth=1.0)
-    return replace(moved, pushes=pressures / moved.unit_pressures[:, None])
+    return replace(moved, pushes=pressures / moved.unit_pressures)
 
 
 def _inside(relay: Relay, share: float) -> Array:

@@ -1,7 +1,7 @@
 """Multiple shooting: the flight is parted at knots, and each leg starts from unknowns of its own.
 
 Short legs stay stable where a smoothed throttle or direction lies between its extremes for long, as on a
-singular arc. The limits on position hold at the knots. Their pressure on the costates is linear between
+singular arc. The limits on the state hold at the knots. Their pressure on the costates is linear between
 knots: jumps at the knots would make a singular throttle pulse, and the flight sag by metres between them.
 """
 
@@ -17,7 +17,7 @@ from optwb.landing.shooting.residuals import bound
 from optwb.landing.shooting.reversals import flown
 from optwb.landing.shooting.shot import Shot
 from optwb.landing.shooting.switches import with_sharp_switches
-from optwb.landing.touches import margin, margin_parameters, touchable
+from optwb.landing.touches import held_by, margin, margin_parameters, pressing
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array
 from optwb.numerics.complementarity import paired_newton
@@ -33,9 +33,9 @@ class Relay:
     shares: Array  # of the flight time at each knot, from 0 to 1
     points: Array  # states and costates with which each leg starts
     pushes: Array  # of each limit at the start of each leg: its multiplier, scaled
-    height: float  # m; a typical margin to a limit
+    heights: Array  # m; a typical margin to each limit
     growth: Array | float = 1.0  # of a disturbance over each leg
-    drift: Array | float = 0.0  # m; added to each knot's position before it is held to the limits
+    drift: Array | float = 0.0  # added to each knot's position and velocity before it is held to the limits
 
     @property
     def tolerance(self) -> float:
@@ -50,13 +50,13 @@ class Relay:
     @property
     def unit_pressures(self) -> Array:
         """At each leg's start, the pressure that a push of one gives. It falls to zero at the next knots."""
-        multiplier = float(self.shot.scales[7] * self.shot.scales[0] / self.height)
-        return np.asarray(multiplier / (np.gradient(self.shares)[:-1] * self.shot.flight_time))
+        multipliers = self.shot.scales[7] * self.shot.scales[0] / self.heights
+        return np.asarray(multipliers / (np.gradient(self.shares)[:-1, None] * self.shot.flight_time))
 
     @property
     def pressures(self) -> Array:
         """Of each limit at the start of each leg."""
-        return self.pushes * self.unit_pressures[:, None]
+        return self.pushes * self.unit_pressures
 
     @property
     def starts(self) -> Array:
@@ -69,12 +69,12 @@ class Relay:
     @property
     def kernels(self) -> tuple[Kernel, Kernel]:
         """The rates and the variations of a leg."""
-        return extremal.pressed_kernels(self.shot.model.form, tuple(touchable(self.shot.model)))
+        return extremal.pressed_kernels(self.shot.model.form, tuple(pressing(self.shot.model)))
 
     @property
     def parameters(self) -> Array:
         """Those of `kernels`."""
-        return np.append(self.shot.parameters(None), margin_parameters(self.shot.model)[-2:])
+        return np.append(self.shot.parameters(None), margin_parameters(self.shot.model)[-3:])
 
     def fly(self, *, switched: bool) -> Trajectory | None:
         """The flight, with sharp switches or with the throttle left smooth; None if it cannot be flown."""
@@ -113,7 +113,7 @@ class _Equations:
 
     def __init__(self, relay: Relay) -> None:
         self.relay, self.shot, self.model = relay, relay.shot, relay.shot.model
-        self.kernels, self.limits = extremal.kernels(self.model.form), touchable(self.model)
+        self.kernels, self.limits = extremal.kernels(self.model.form), pressing(self.model)
         self.parameters, self.scales = self.shot.parameters(None), self.shot.scales
         self.origin = np.append(self.shot.start[:3], np.zeros(11))
         self.time_scale = self.scales[0] / self.scales[3]
@@ -139,7 +139,7 @@ class _Equations:
             return np.full(len(unknowns), np.nan), sparse.csc_array((len(unknowns),) * 2)
         # Each leg's end: a row of its value, its slopes by the leg's first knot, and that by the flight time.
         by_point, by_pressure, by_slope = np.split(self.transitions, [14, size], axis=2)
-        starts, units, spans = relay.starts, relay.unit_pressures[:, None, None], relay.spans[:, None, None]
+        starts, units, spans = relay.starts, relay.unit_pressures[:, None], relay.spans[:, None, None]
         by_stretch = relay.kernels[0](ends, relay.parameters)[:, :14] * spans[:, 0]
         by_stretch -= np.matvec(by_pressure, starts[:, 14:size]) + 2.0 * np.matvec(by_slope, starts[:, size:])
         ends, by_time = ends[:, :14], by_stretch * self.time_scale / relay.shot.flight_time
@@ -197,7 +197,9 @@ class _Equations:
 
     def _add_limits(self, relay: Relay, residuals: Array, own: Array) -> None:
         """Each knot's margins, which are paired with its pushes. The first knot has no push."""
-        for row, limit in enumerate(self.limits, 14):
-            room, gradient, _ = margin(self.model, limit, (relay.points[:, :3] + relay.drift)[1:])
-            residuals[:, row] = np.append(relay.pushes[0, row - 14], room / relay.height)
-            own[1:, row, :3], own[1:, row, row] = gradient * self.scales[0] / relay.height, 0.0
+        motion = (relay.points[:, :6] + relay.drift)[1:]
+        for row, (limit, height) in enumerate(zip(self.limits, relay.heights, strict=True), 14):
+            held = held_by(limit)
+            room, gradient, _ = margin(self.model, limit, motion[:, held])
+            residuals[:, row] = np.append(relay.pushes[0, row - 14], room / height)
+            own[1:, row, held], own[1:, row, row] = gradient * self.scales[held] / height, 0.0

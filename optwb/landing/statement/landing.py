@@ -9,7 +9,7 @@ import numpy as np
 
 from optwb import ocp
 from optwb.landing.mission_parts import Phase
-from optwb.landing.model import LEAST_MASS_FRACTION, Model
+from optwb.landing.model import LEAST_MASS_FRACTION, Model, speed_margin
 from optwb.landing.statement.elastic import Elastic, minimise_miss, minimise_slack
 from optwb.landing.statement.gates import add_gate
 from optwb.landing.statement.guess import Stretch, sizes, stretches
@@ -177,7 +177,7 @@ def _add_limits(
             first = ca.vertcat(*map(phase.initial, _STATES))
             problem.constrain(f"{name} at the start", ca.substitute(margin, part.state, first), lower=0.0)
     if (limit := asked.max_speed) is not None:
-        margin = (limit**2 - ca.sumsqr(part.state[VELOCITY])) / (2.0 * limit)
+        margin = speed_margin(part.state[VELOCITY], limit)
         phase.constrain("speed in this phase", margin, lower=0.0, tolerance=tolerances["max_speed"])
 
 

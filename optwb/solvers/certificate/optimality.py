@@ -10,7 +10,7 @@ from optwb.landing.forces import Form, Physics
 from optwb.landing.frames import angle_between
 from optwb.landing.mission_parts import Phase
 from optwb.landing.model import Model
-from optwb.landing.touches import margin, touchable
+from optwb.landing.touches import held_by, margin, pressing
 from optwb.landing.trajectory import COSTATES, STATE
 from optwb.numerics.arrays import Array, Mask, length, lengths
 from optwb.numerics.kernels import Kernel
@@ -113,10 +113,10 @@ def _angle_slopes(model: Model, flight: Reflight) -> Array:
     slopes, (low, high) = flight.costates[0, 0] @ by_angle, np.array(list(model.free_angles.values())).T
     axes = np.eye(len(slopes))
     normals = [*axes[flight.angles <= low + _ON_BOUND], *-axes[flight.angles >= high - _ON_BOUND]]
-    for limit in touchable(model):
-        room, gradient, _ = margin(model, limit, start[:3])
+    for limit in pressing(model):
+        room, gradient, _ = margin(model, limit, start[held_by(limit)])
         if room <= TOUCHING:
-            normals.append(gradient @ by_angle[:3])
+            normals.append(gradient @ by_angle[held_by(limit)])
     if not (normals and np.isfinite(slopes).all()):
         return np.asarray(slopes)
 

@@ -18,7 +18,7 @@ from optwb.numerics.kernels import Kernel
 from optwb.numerics.piecewise import Piecewise, even_basis
 
 _LEAST_SAMPLES = 400
-TOUCHING = 0.01  # m from a limit, within which the costates may be pushed
+TOUCHING = 0.01  # m from a limit, or 1 mm/s, within which the costates may be pushed
 _STEP_TOLERANCE = 1e-12  # of each state's range
 
 
@@ -39,7 +39,7 @@ class Reflight:
 def refly(model: Model, trajectory: Trajectory, *, pressed: bool = False) -> Reflight:
     """Integrate state, costates and objective under the trajectory's thrust.
 
-    With `pressed`, a limit on position pushes the costates all along a run on it, and not only at touches.
+    With `pressed`, a limit on the state pushes the costates all along a run on it, and not only at touches.
     """
     curve = trajectory.curve
     pieces, count, _ = curve.values.shape
@@ -98,7 +98,7 @@ def _rates_kernel(form: Form, pressed: bool) -> Kernel:
         physics.running_cost(point[:7], thrust),
     )
     if pressed:
-        push = ca.SX.sym("push", 3)
+        push = ca.SX.sym("push", 6)
         control = ca.vertcat(control, push)
-        rates[7:10] += push
+        rates[7:13] += push
     return Kernel(ca.vertcat(point, objective, control), ca.vertcat(physics.numbers, held), rates)
