@@ -4,17 +4,23 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import takewhile
 
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
 from optwb.landing.shooting.starts import from_trajectory
-from optwb.landing.trajectory import Trajectory
+from optwb.landing.trajectory import VELOCITY, Trajectory
+from optwb.numerics.arrays import lengths
 from optwb.solvers import shooting
 from optwb.solvers.certificate.certify import EXACT
 from optwb.solvers.certificate.feasibility import dry_mass_check
 from optwb.solvers.solution import Solution
 
 _WORK = 1e5  # IPOPT's iterations times nodes for one start, some ten seconds; a mission gets more
+_QUICKEST_CRUISE = (
+    "The quickest flight cruises at limits.max_speed, where its best thrust tends to swing too fast to be "
+    "certified. Ask for least fuel or energy instead, and bound flight_time."
+)
 
 
 def solve(model: Model, guess: Trajectory | None = None) -> Solution:
@@ -38,12 +44,17 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
     from optwb.solvers import multiple_shooting, pinned_angles
     from optwb.solvers.collocation.method import refine
 
-    roughs: list[Trajectory | None] = [None]  # for multiple shooting, which takes None as a sketch
+    # For multiple shooting, which takes None as a sketch; a sketch knows of no speed limit.
+    roughs: list[Trajectory | None] = [None] if model.problem.limits.max_speed is None else []
+    cruising, quickest = False, model.form.objective == "time"
     least_fuel = cache(partial(_least_fuel, model))
     from_least_fuel = cache(partial(_from_least_fuel, model, least_fuel))
     pinned = cache(lambda: pinned_angles.certified(model, next(filter(None, roughs), None), _solve))
+    along_the_limit = cache(lambda: multiple_shooting.certified(model, roughs[0]))
 
     def rescue() -> Solution | None:
+        if cruising:
+            return None if quickest else along_the_limit()
         if model.free_angles:
             return None if model.problem.extensions else pinned()
         waiting, roughs[:] = roughs[:2], []  # the first mesh, whose throttle is free, is the best start
@@ -52,19 +63,34 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         return from_least_fuel() or next(filter(None, tries), None)
 
     def exact(rough: Trajectory) -> Solution | None:
+        nonlocal cruising
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
         if found is not None and found.certificate.passed:
             return found
         roughs.append(rough)
+        if cruising := cruising or _cruises(model, rough):
+            return None
         # Such a flight tends to skim the ground on a singular arc, where finer meshes only ring.
         if empties_tanks(model, rough) and all(other is None for other in roughs[:-1]):
             return pinned() if model.free_angles else multiple_shooting.certified(model, rough)
         return None
 
     shortcut = None if model.problem.extensions else exact
-    starts = _starts(model, guess, least_fuel)
-    refined = refine(model, starts, shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
+    starts = takewhile(lambda _: not cruising, _starts(model, guess, least_fuel))
+    try:
+        refined = refine(model, starts, shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
+    except NotConvergedError as error:
+        if cruising and quickest:
+            raise NotConvergedError(_QUICKEST_CRUISE) from error
+        raise
     return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined
+
+
+def _cruises(model: Model, rough: Trajectory) -> bool:
+    """Whether a flight runs along its speed limit. Each start is then slow, and fails if the first did."""
+    if (limit := model.problem.limits.max_speed) is None:
+        return False
+    return bool((lengths(rough.curve.on_grid(8)[:, VELOCITY]) > 0.995 * limit).mean() > 0.1)
 
 
 def _least_fuel(model: Model) -> Solution | None:

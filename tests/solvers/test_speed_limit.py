@@ -43,6 +43,11 @@ def test_a_drop_of_least_energy_beats_its_witness():
     assert free.objective_value < found.objective_value < landing.objective_value
 
 
+def test_a_quickest_cruise_that_fails_names_the_limit():
+    with pytest.raises(optwb.NotConvergedError, match=r"cruises at limits\.max_speed"):
+        optwb.solve(varied(random_landing(54, 96), "speed-limit").problem)
+
+
 @pytest.mark.parametrize("variation", VARIATIONS)
 def test_a_varied_landing_is_no_worse_than_its_witness(variation):
     landing = varied(random_landing(41, 0, "orbit"), variation)

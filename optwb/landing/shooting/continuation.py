@@ -21,14 +21,17 @@ _SLIGHT, _LEAST_SMOOTHING = 5e-6, 1e-7
 _ROUNDING = 0.3  # of the smoothing
 _FIRST_LEGS, _MOST_LEGS = 60, 1000
 _MOST_STEPS, _MOST_HALVINGS = 40, 4
+_CRUISE_LEGS = 5000  # in all steps along a speed limit, which needs many; a minute or two
 
 
 def sharpened_relays(model: Model, rough: Trajectory) -> Iterator[Relay]:
     """Extremals near a flight that has costates, with slight smoothing and then ever less."""
     before, last, factor = None, next(filter(None, map(_solved, _starts(model, rough))), None), 0.4
+    legs_left = np.inf if model.problem.limits.max_speed is None else _CRUISE_LEGS
     for _ in range(_MOST_STEPS):
-        if last is None or last.shot.smoothing < _LEAST_SMOOTHING or factor > 0.9:
+        if last is None or last.shot.smoothing < _LEAST_SMOOTHING or factor > 0.9 or legs_left < 0:
             return
+        legs_left -= len(last.points)
         found = _solved(guess := _predicted(before, last, factor * last.shot.smoothing))
         if (refined := _refined(last, found) if found else None) is None:
             factor **= 0.5
