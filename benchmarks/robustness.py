@@ -46,7 +46,7 @@ def attempt(arguments, index):
     row |= {"status": "optimal", "seconds": time.process_time() - began, "route": " > ".join(best.route)}
     row |= {
         "limits": best.certificate.active_limits,
-        "over_witness": best.objective_value > landing.objective_value,
+        "over_witness": best.objective_value > (1 + BETTER) * landing.objective_value,
     }
     if index < arguments.rivals:
         row["rivals"] = 0
