@@ -47,7 +47,7 @@ bench: $(READY) $(PEERS)/.ready
 	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/sweeping.py
 	$(BIN)/python benchmarks/exploring.py
-	$(BIN)/python benchmarks/robustness.py --seed 31 --rivals 100
+	$(BIN)/python benchmarks/robustness.py --seed 51 --rivals 100
 
 # Pins the newest versions that pyproject.toml allows.
 lock:
