@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from itertools import takewhile
 
 from optwb.errors import NotConvergedError
 from optwb.landing.model import Model
@@ -46,14 +45,23 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
 
     # For multiple shooting, which takes None as a sketch; a sketch knows of no speed limit.
     roughs: list[Trajectory | None] = [None] if model.problem.limits.max_speed is None else []
-    cruising, quickest = False, model.form.objective == "time"
+    quickest = model.form.objective == "time"
     least_fuel = cache(partial(_least_fuel, model))
     from_least_fuel = cache(partial(_from_least_fuel, model, least_fuel))
     pinned = cache(lambda: pinned_angles.certified(model, next(filter(None, roughs), None), _solve))
     along_the_limit = cache(lambda: multiple_shooting.certified(model, roughs[0]))
 
+    def cruising() -> bool:
+        return any(rough is not None and _cruises(model, rough) for rough in roughs)
+
+    def starts() -> Iterator[Trajectory]:
+        for start in _starts(model, guess, least_fuel):
+            yield start
+            if cruising():  # asked before the next start is made, since that may take a whole solve
+                return
+
     def rescue() -> Solution | None:
-        if cruising:
+        if cruising():
             return None if quickest else along_the_limit()
         if model.free_angles:
             return None if model.problem.extensions else pinned()
@@ -63,12 +71,11 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         return from_least_fuel() or next(filter(None, tries), None)
 
     def exact(rough: Trajectory) -> Solution | None:
-        nonlocal cruising
         found = shooting.first_extremal(model, from_trajectory(model, rough), "collocation")
         if found is not None and found.certificate.passed:
             return found
         roughs.append(rough)
-        if cruising := cruising or _cruises(model, rough):
+        if cruising():
             return None
         # Such a flight tends to skim the ground on a singular arc, where finer meshes only ring.
         if empties_tanks(model, rough) and all(other is None for other in roughs[:-1]):
@@ -76,11 +83,10 @@ def _solve(model: Model, guess: Trajectory | None) -> Solution:
         return None
 
     shortcut = None if model.problem.extensions else exact
-    starts = takewhile(lambda _: not cruising, _starts(model, guess, least_fuel))
     try:
-        refined = refine(model, starts, shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
+        refined = refine(model, starts(), shortcut, rescue, max_work=_WORK * (1 if shortcut else 5))
     except NotConvergedError as error:
-        if cruising and quickest:
+        if quickest and cruising():
             raise NotConvergedError(_QUICKEST_CRUISE) from error
         raise
     return refined if refined.certificate.passed or not shortcut else exact(refined.trajectory) or refined

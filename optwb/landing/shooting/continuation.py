@@ -107,13 +107,13 @@ def _along(model: Model, rough: Trajectory) -> Relay:
     first = rough.curve(knots[:-1])
     rooms = [margin(model, limit, rows[:, POSITION])[0].max() for limit in touchable(model)]
     height = max(min(rooms, default=0.0), 0.02 * shot.scales[0])
-    at_rest = [margin(model, limit, np.zeros(3))[0] for limit in limits[len(rooms) :]]
+    heights = [margin(model, limit, np.zeros(3))[0] if limit == "max_speed" else height for limit in limits]
     return Relay(
         shot,
         shares=knots / times[-1],
         points=np.hstack([first[:, STATE], first[:, COSTATES]]),
         pushes=np.zeros((_FIRST_LEGS, len(limits))),
-        heights=np.array([height] * len(rooms) + at_rest),
+        heights=np.array(heights),
     )
 
 
