@@ -17,7 +17,7 @@ from optwb.landing.model import Model
 from optwb.landing.physics.frames import angle_between
 
 LAWS = ["primer", "gfold"]
-NO_MARGINS = Margins(0.0, 0.0, 0.0, 0.0, 0.0)
+NO_MARGINS = Margins(0.0, 0.0, 0.0, 0.0, 0.0, flares=False)
 NOISE = {"position_noise": 1.0, "velocity_noise": 0.1, "accelerometer_bias": [0.0, 0.002, -0.002]}
 
 

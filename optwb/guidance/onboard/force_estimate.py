@@ -11,7 +11,8 @@ import casadi as ca
 import numpy as np
 
 from optwb.guidance.interface import State
-from optwb.landing.layout import STATE_SIZE
+from optwb.guidance.onboard.kalman import weighed
+from optwb.landing.layout import MASS, STATE_SIZE
 from optwb.landing.model import Model
 from optwb.landing.physics.dynamics import Form, Physics, Point
 from optwb.landing.physics.parameters import PLACES
@@ -22,6 +23,7 @@ from optwb.numerics.jit.kernels import Kernel
 _PRIOR = np.array([0.02, 0.1, 5.0, 5.0, 5.0])
 _WANDER = np.array([1e-4, 2e-3, 0.3, 0.3, 0.3])
 _MODEL_ERROR = 1e-3  # of a reading, from taking the forces at the middle of a cycle
+_LEAST_NOISE = 1e-4  # m/s²
 _POINTING_ERROR = 0.05  # rad, by which a rigid body's thrust may be off its command
 _GAIN, _DENSITY, _WIND = 0, 1, slice(2, 5)
 
@@ -43,6 +45,11 @@ class ForceEstimate:
         """True thrust for each newton commanded."""
         return float(self._values[_GAIN])
 
+    @property
+    def gain_error(self) -> float:
+        """The standard deviation of `gain`."""
+        return math.sqrt(self._covariance[_GAIN, _GAIN])
+
     def commanded(self, state: State, thrust: float, direction: Array) -> None:
         """Note what was asked of the engine."""
         self._last = state, thrust, direction
@@ -61,27 +68,25 @@ class ForceEstimate:
         middle = 0.5 * np.concatenate(
             [state.position + before.position, state.velocity + before.velocity, [state.mass + before.mass]]
         )
-        model = self._kernel(np.concatenate([middle, [thrust], direction, [self.gain]]), self.numbers)
-        expected, slopes = model.reshape(3, -1)[:, 0], model.reshape(3, -1)[:, 1:]
-        noise = (
-            self._problem.navigation.accelerometer_noise or 1e-4
-        ) ** 2 + _MODEL_ERROR**2 * expected @ expected
-        noises = noise * np.eye(3)
-        if self._problem.rigid_body is not None:
-            noises += (_POINTING_ERROR * thrust / state.mass) ** 2 * (
-                np.eye(3) - np.outer(direction, direction)
-            )
-        covariance = self._covariance + np.diag(_WANDER**2 * span)
-        seen = slopes @ covariance
-        weights = np.linalg.solve(seen @ slopes.T + noises, seen).T
+        expected, weights = self.expect(middle, thrust, direction, span)
         self._values += weights @ (state.sensed - expected)
-        covariance -= weights @ seen
-        self._covariance = 0.5 * (covariance + covariance.T)
         self._impulse, self._burned = self._impulse + thrust * span, self._burned + before.mass - state.mass
         if self._burned > 1e-6 * state.mass:
             self.numbers[PLACES.exhaust_speed] = self.gain * self._impulse / self._burned
         self.numbers[PLACES.density_factor] = max(self._values[_DENSITY], 0.0)
         self.numbers[PLACES.wind] = self._values[_WIND]
+
+    def expect(self, state: Array, thrust: float, direction: Array, span: float) -> tuple[Array, Array]:
+        """A reading's expected value, and the weights on its error. The covariance takes it as made."""
+        model = self._kernel(np.concatenate([state, [thrust], direction, [self.gain]]), self.numbers)
+        expected, slopes = model.reshape(3, -1)[:, 0], model.reshape(3, -1)[:, 1:]
+        noise = self._problem.navigation.accelerometer_noise or _LEAST_NOISE
+        noises = (noise**2 + _MODEL_ERROR**2 * expected @ expected) * np.eye(3)
+        if self._problem.rigid_body is not None:
+            across = np.eye(3) - np.outer(direction, direction)
+            noises += (_POINTING_ERROR * thrust / state[MASS]) ** 2 * across
+        weights, self._covariance = weighed(self._covariance + np.diag(_WANDER**2 * span), slopes, noises)
+        return expected, weights
 
     def _mean_thrust(self, command: float, span: float) -> float:
         lag = self._problem.vehicle.thrust_lag

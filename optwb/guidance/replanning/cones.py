@@ -180,8 +180,10 @@ def end_place(stage: Stage, own: Symbolic) -> Symbolic:
 
 
 def end_velocity(stage: Stage, own: Symbolic) -> Symbolic:
-    """At the target's velocity."""
-    return ca.vertcat(0.0, stage.point.velocity - stage.physics.parameters.end_velocity)
+    """At the target's velocity, or sinking own[0] faster."""
+    parameters = stage.physics.parameters
+    wanted = parameters.end_velocity - own[0] * stage.physics.up(parameters.end_position)
+    return ca.vertcat(0.0, stage.point.velocity - wanted)
 
 
 def _from_end(physics: Physics, point: Point) -> Symbolic:

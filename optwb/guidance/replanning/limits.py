@@ -14,10 +14,12 @@ import numpy as np
 
 from optwb.guidance.replanning import cones
 from optwb.guidance.replanning.cones import AboutFirstSite, BetweenNodes, Cone, OfConstraint, PartWay
-from optwb.guidance.replanning.ending import sinks_to_contact
+from optwb.guidance.replanning.ending import Flare, flare, soft_depth
 from optwb.guidance.replanning.mesh import Mesh
 from optwb.guidance.replanning.obstacles import sample_fractions, sampling_margin
 from optwb.guidance.replanning.stages import Columns
+from optwb.guidance.replanning.uncertainty import Uncertainty, uncertainty
+from optwb.guidance.sequencer.legs import sinks_to_contact
 from optwb.landing.layout import MASS, POSITION, VELOCITY
 from optwb.landing.limits import Bound, Constraint, GlideCone
 from optwb.landing.model import Model
@@ -34,17 +36,18 @@ _LIFT_OFF, _LIFT = 2.0, 0.05
 _NEARBY = 1000.0  # m
 _MOST_SWING = 0.7  # rad in an interval, beyond which one Runge-Kutta step is no longer true
 _LONGEST = 1e6  # s; stands for no bound
+_NEVER = 2**31
 
 
 class Margins(NamedTuple):
     """What a plan keeps in hand for errors."""
 
     reserve: float  # of the greatest thrust
-    final_reserve: float  # the same in the tail, and where the engine is first lit late
+    final_reserve: float  # the same in the tail, and at most that before it if the engine is still unknown
     turn: float  # of the limits on turning
     bound: float  # of any other bound on the velocity or the thrust
     clearance: float  # m from a limit on the position
-    height: float = 0.0  # m above the end point at which the plan ends
+    flares: bool = True  # whether the plan ends short of the ground
 
 
 class Price(NamedTuple):
@@ -81,14 +84,16 @@ class Limit(NamedTuple):
     price: Price
     margin: float = 0.0  # taken from the cone's first row
     lasts: int = -1  # on the path, the interval for whose duration the price is paid
-    looks_ahead: bool = False  # it is dropped once its interval has begun, when it can no longer be mended
+    until: int = _NEVER  # it is dropped once this stage has begun, when it can no longer be mended
 
 
 def mission_limits(
     model: Model, mesh: Mesh, at: Columns, margins: Margins, full_thrust: float, period: float
 ) -> list[Limit]:
     """Every limit of the mission, in the order of the stages."""
-    return sorted(_Lister(model, mesh, at, margins, full_thrust, period).all(), key=lambda limit: limit.stage)
+    errors = uncertainty(model, mesh.rows, at, full_thrust, period)
+    lister = _Lister(model, mesh, at, margins, full_thrust, period, errors)
+    return sorted(lister.all(), key=lambda limit: limit.stage)
 
 
 class _Lister(NamedTuple):
@@ -98,6 +103,7 @@ class _Lister(NamedTuple):
     margins: Margins
     full_thrust: float
     period: float
+    errors: Uncertainty
 
     def all(self) -> Iterator[Limit]:
         rows, at, last = self.mesh.rows, self.at, len(self.mesh.rows) - 1
@@ -119,14 +125,13 @@ class _Lister(NamedTuple):
         return bool(self.model.ground.altitude(first[POSITION]) < 0.01 and length(first[VELOCITY]) < 0.01)
 
     def _reserves(self) -> list[float]:
-        rows, at, margins = self.mesh.rows, self.at, self.margins
+        rows, margins = self.mesh.rows, self.margins
         speeds = lengths(rows[:, VELOCITY])
         slow = np.minimum(_TAIL_SHARE * speeds.max(), _TAIL * self.full_thrust / rows[:, MASS])
         final = (0.5 * (speeds + np.roll(speeds, -1)) < slow) & (np.arange(len(rows)) >= speeds.argmax())
-        # An engine that is lit only when it must be has not been measured in time to light it earlier.
-        first = self.model.phases[0]
-        waits = not rows[1, at.lit] and not (first.coasts and first.duration is not None)
-        return [max(margins.reserve, margins.final_reserve * (late or waits)) for late in final]
+        # An engine that proves weak only once the braking has begun cannot then begin it earlier.
+        early = min(self.errors.engine, margins.final_reserve)
+        return [max(margins.reserve, margins.final_reserve if late else early) for late in final]
 
     def _actuators(self, stage: int, reserve: float) -> Iterator[Limit]:
         row, at, limits = self.mesh.rows[stage], self.at, self.model.problem.limits
@@ -183,12 +188,17 @@ class _Lister(NamedTuple):
             yield Limit(stage, *place, _PATH.per(unit), lasts=interval)
             if not constraint.equality:
                 yield Limit(stage, *place, price, margin, interval)
-        if constraint.order != 2 or stage != interval or constraint.equality:
+        if constraint.order != 2 or constraint.equality:
+            return
+        if (drift := margin + self.errors.drift[stage]) > margin:
+            # Only the burn before a coast can make room for that burn's own error.
+            yield Limit(stage, cone, numbers, price, drift, interval, self.errors.last_burn[stage] + 1)
+        if stage != interval:
             return
         last_margin = self._margin(constraint, stage + 1)
         if isinstance(constraint.condition, Bound | GlideCone):
             margin = min(margin, last_margin)
-            yield Limit(stage, BetweenNodes(cone), numbers, price, margin, interval, looks_ahead=True)
+            yield Limit(stage, BetweenNodes(cone), numbers, price, margin, interval, until=stage)
             return
         for fraction in sample_fractions(self.model, constraint, self.mesh.rows[stage : stage + 2]):
             inside = margin + fraction * (last_margin - margin)
@@ -208,7 +218,7 @@ class _Lister(NamedTuple):
         # A floor that is high above the ground is that of an orbit, which a small error of speed moves far.
         margin = self.margins.clearance + self.margins.bound * bound
         margin += sampling_margin(constraint, length(positions[stage] - positions[-1]))
-        return min(margin, _OPENING * nearest)
+        return float(min(margin + self.errors.position[stage], _OPENING * nearest))
 
     def _gate(self, stage: int, number: int) -> Iterator[Limit]:
         # A held command is half a period's turn from the plan.
@@ -224,9 +234,12 @@ class _Lister(NamedTuple):
             yield Limit(stage, cones.phase_clock, np.minimum(duration, _LONGEST).tolist(), _CLOCK)
 
     def _end(self, stage: int) -> Iterator[Limit]:
-        model, height = self.model, self.margins.height
-        yield Limit(stage, cones.end_velocity, (), _END_VELOCITY)
-        yield Limit(stage, cones.end_height, (height,), _END_HEIGHT)
+        model, mass = self.model, self.mesh.rows[stage, MASS]
+        height, sink = flare(model, mass, self.errors.position[stage]) if self.margins.flares else Flare()
+        yield Limit(stage, cones.end_velocity, (sink,), _END_VELOCITY)
+        # The harder the braking, the less of an error in the height it takes to make a crash.
+        depth = soft_depth(model, self.mesh.rows[stage - 1, self.at.throttle] * self.full_thrust / mass)
+        yield Limit(stage, cones.end_height, (height,), _END_HEIGHT.per(min(max(depth, 0.02), 1.0)))
         yield Limit(stage, cones.end_place, (), _END_PLACE)
         if (dry_mass := model.problem.vehicle.dry_mass) is not None:
             kilograms = dry_mass / model.problem.vehicle.exhaust_speed  # for one m/s
@@ -238,7 +251,8 @@ class _Lister(NamedTuple):
         if self.at.smooth and (model.last_direction is not None or model.phases[-1].vertical):
             yield Limit(stage, cones.rate, (0.0,), _DIRECTION.per(math.radians(1.0)))
         if model.time_range != (0.0, math.inf):
-            sinking = height / -model.problem.target.velocity[2] if sinks_to_contact(model.problem) else 0.0
+            mean_sink = 0.5 * sink - model.problem.target.velocity[2]
+            sinking = height / mean_sink if sinks_to_contact(model.problem) else 0.0
             bounds = np.minimum(model.time_range, _LONGEST) - sinking
             yield Limit(stage, cones.clock, bounds.tolist(), _CLOCK)
 

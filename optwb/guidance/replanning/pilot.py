@@ -9,9 +9,10 @@ from optwb.guidance.interface import Command, State, Target
 from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.kalman import KalmanFilter
 from optwb.guidance.onboard.tracking import ahead, correction
-from optwb.guidance.replanning.ending import can_sink, sinks_to_contact
+from optwb.guidance.replanning.ending import least_braking, soft_sinks
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.stages import FULL_THRUST
+from optwb.guidance.sequencer.legs import sinks_to_contact
 from optwb.landing.layout import MASS, MOTION, POSITION, STATE, VELOCITY
 from optwb.landing.model import Model
 from optwb.landing.physics.parameters import PLACES
@@ -20,8 +21,7 @@ from optwb.numerics.arrays import Array, length
 _HORIZON = 10.0  # s, over which tracking closes an error
 _SETTLING = 3.0  # s; at the end, only the velocity is mended
 _SINK_RESPONSE, _DRIFT_RESPONSE = 0.5, 3.0  # s, on the way down to contact; the slow one keeps it upright
-_STALLING = 0.7  # of the target's sink rate, under which an engine that outweighs the vehicle is shut down
-_QUICK = 0.02  # s; such an engine is watched this closely
+_INSTANT = 0.005  # s; an engine that is due to be shut down sooner is shut down now
 _MOST_SWING = 0.3  # rad, by which feedback may turn the planned thrust
 _LIGHTEST = 1e-9  # N; a thrust of exactly zero would shut the engine down
 _LEARNT = np.r_[PLACES.exhaust_speed, PLACES.density_factor, PLACES.wind]
@@ -36,12 +36,12 @@ class Pilot(ABC):
     def __init__(self, model: Model) -> None:
         self.model = model
         self.forces = ForceEstimate(model)
-        self._filter = KalmanFilter(model.problem.navigation)
+        self.filter = KalmanFilter(model.problem.navigation)
         self._dropping = False
         self._sinks = sinks_to_contact(model.problem)
 
     def __call__(self, state: State, target: Target) -> Command:
-        state = self._filter(state)
+        state = self.filter(state)
         self.forces.update(state)
         command = self.steer(state, target) or self._sink(state, target)
         if self._sinks:
@@ -67,11 +67,13 @@ class Pilot(ABC):
         wanted -= state.gravity
         wanted += max(0.5 * length(state.gravity) - float(wanted @ state.up), 0.0) * state.up
         thrust = self.thrust_within(length(wanted) * state.mass / self.forces.gain, phase)
-        stalls = state.velocity @ state.up > _STALLING * (target.velocity @ state.up)
-        drops = stalls and not can_sink(model, state.mass / self.forces.gain)
-        lit = not (drops or self._dropping or model.phases[phase].coasts)
-        self._dropping = not lit
-        span = state.period if can_sink(model, state.mass / self.forces.gain) else _QUICK
+        span = state.period
+        if (braking := least_braking(model, state.mass / self.forces.gain)) > 0.0 and not self._dropping:
+            sink = -float(ahead(state, model.problem.vehicle.thrust_lag)[VELOCITY] @ state.up)
+            burn = (sink - soft_sinks(model.problem)[0]) / braking
+            self._dropping, thrust = burn < _INSTANT, self.thrust_within(0.0, phase)
+            span = span if self._dropping else min(span, burn)
+        lit = not (self._dropping or model.phases[phase].coasts)
         # With no contact to wait for, the plan ended within the last cycle.
         return Command(thrust * lit, wanted / length(wanted), 1e-3, span, phase)
 

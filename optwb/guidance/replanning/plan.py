@@ -49,7 +49,7 @@ class Cones(NamedTuple):
     price: Array
     width: Array
     lasts: np.ndarray
-    looks_ahead: np.ndarray
+    until: np.ndarray
     multipliers: Array  # on the path, for each second
     anchors: Array  # what the sweep last projected on the cone, which tells it the limits that bind
 
@@ -265,7 +265,7 @@ class MissionPlan:
             price=np.array([limit.price.most for limit in limits]),
             width=np.array([limit.price.width for limit in limits]),
             lasts=np.array([limit.lasts for limit in limits]),
-            looks_ahead=np.array([limit.looks_ahead for limit in limits]),
+            until=np.array([limit.until for limit in limits]),
             multipliers=np.zeros((len(limits), MOST_ROWS)),
             anchors=np.full((len(limits), MOST_ROWS), math.nan),
         )
@@ -283,7 +283,7 @@ def _evaluated(
     for place, stage in enumerate(live):
         first[place] = count
         for limit in range(cones.first[stage], cones.first[stage + 1]):
-            if place == 1 and cones.looks_ahead[limit]:
+            if live[1] >= cones.until[limit]:
                 continue
             call(cones.address[limit], rows[stage], cones.numbers[limit], values[count])
             values[count, 0, 0] -= cones.margin[limit]

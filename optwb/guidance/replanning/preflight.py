@@ -3,21 +3,16 @@
 from functools import lru_cache
 
 from optwb.errors import InputError, OptwbError
-from optwb.guidance.onboard.kalman import estimate_noise
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.upright import held_upright
-from optwb.guidance.replanning.ending import can_sink, sinks_to_contact
 from optwb.guidance.replanning.limits import Margins
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.sweep import settle
-from optwb.guidance.sequencer.legs import CLEARANCE, guidance_period
-from optwb.landing.layout import MASS
+from optwb.guidance.sequencer.legs import guidance_period
 from optwb.landing.model import Model
 from optwb.landing.obstacles.smoothed import smoothed_about
 from optwb.landing.trajectory import Trajectory
 from optwb.problem.problem import Problem
-
-_SIGMAS = 3.0  # of navigation's noise, that a plan keeps from the ground
 
 
 def is_mission(model: OnboardModel) -> bool:
@@ -64,18 +59,8 @@ def as_planned(problem: Problem) -> Problem:
 def with_margins(
     problem: Problem, optimum: Trajectory, margins: Margins, fineness: float = 1.0
 ) -> MissionPlan:
-    """The best plan near `optimum` that keeps `margins`, and clears the ground by navigation's noise."""
+    """The best plan near `optimum` that keeps `margins`."""
     model = Model(problem)
-    period = guidance_period(model)
-    position_noise, velocity_noise = estimate_noise(problem.navigation, problem.target.altitude)
-    # The filter's memory also turns an error of velocity into one of position.
-    noise = _SIGMAS * max(position_noise, velocity_noise * period / (1.0 - problem.navigation.filter))
-    height = 0.0
-    if problem.target.altitude == 0.0:
-        # Stopping short of the ground is no safer than meeting it early, for a vehicle that then must drop.
-        drops = sinks_to_contact(problem) and not can_sink(model, optimum.curve.values[-1, -1, MASS])
-        height = CLEARANCE + (0.0 if drops else min(noise, 0.5 * problem.touchdown.position))
-    margins = margins._replace(clearance=margins.clearance + noise, height=height)
-    plan = MissionPlan(smoothed_about(model, optimum), optimum, margins, period, fineness)
+    plan = MissionPlan(smoothed_about(model, optimum), optimum, margins, guidance_period(model), fineness)
     settle(plan)
     return plan

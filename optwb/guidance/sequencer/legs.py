@@ -16,6 +16,7 @@ from optwb.landing.model import Model, coast_kernel
 from optwb.landing.time_bounds import flight_time_bounds
 from optwb.landing.variants import site_of
 from optwb.numerics.arrays import Array, length
+from optwb.problem.problem import Problem
 from optwb.problem.tables.guidance import STRATEGIES, Retarget
 from optwb.problem.tables.phases import Phase
 
@@ -51,6 +52,11 @@ class Timing(NamedTuple):
 def guidance_period(model: Model) -> float:
     """Seconds between calls: the problem's, or else 0.5 for a descent from orbit and 0.1 for a short one."""
     return model.problem.guidance.period or (0.5 if flight_time_bounds(model)[0] > _LONG_FLIGHT else 0.1)
+
+
+def sinks_to_contact(problem: Problem) -> bool:
+    """Whether the flight goes on past the end of its plan, until it meets the ground."""
+    return problem.target.altitude == 0.0 and -problem.target.velocity[2] >= _LEAST_SINK
 
 
 def sites(model: Model) -> list[Array]:
@@ -170,8 +176,8 @@ def _legs(model: Model, site: Array, whole: bool) -> list[list[float]]:
             _cruising_sink(model, phase) if cruises else 0.0,
         ]
 
-    on_ground, sinks = target.altitude == 0.0, -target.velocity[2] >= _LEAST_SINK
-    end = [0.0, 0.0, CLEARANCE if on_ground and not sinks else target.altitude]
+    sinks = sinks_to_contact(model.problem)
+    end = [0.0, 0.0, CLEARANCE if target.altitude == 0.0 and not sinks else target.altitude]
     if whole:
         return [leg(end, target.velocity, fixed_duration(model), cycle.MISSION, -1)]
     kinds = [_kind(phase) for phase in phases]
@@ -189,7 +195,7 @@ def _legs(model: Model, site: Array, whole: bool) -> list[list[float]]:
         above = [0.0, 0.0, target.altitude + height]
         legs.append(leg(above, [0.0, 0.0, -_entry_sink(model, height)], duration, kinds[-1], -1))
         legs.append(leg(end, target.velocity, 0.0, cycle.VERTICAL, -1))
-    if on_ground and sinks:
+    if sinks:
         legs.append(leg(end, target.velocity, 0.0, cycle.SINKING, -1))
     return legs
 

@@ -150,7 +150,7 @@ class Gfold:
 
     def _strayed(self, reference: _Reference, state: State) -> bool:
         """Whether the error is more than navigation noise and ordinary tracking explain."""
-        error, (position, velocity) = reference.error(state), 4.0 * self._spread + (0.5, 0.15)
+        error, (position, velocity) = reference.error(state), 2.0 * self._filter.errors + (0.5, 0.15)
         return bool(length(error[:3]) > position or length(error[3:]) > velocity)
 
     def _planner(self, state: State, target: Target, gain: float, exhaust_speed: float) -> Planner:
@@ -172,7 +172,7 @@ class Gfold:
             exhaust_speed,
             (target.time_to_go,) * 2 if target.is_deadline else (shortest, longest),
             self._nodes,
-            self._margins,
+            self._margins._replace(clearance=self._margins.clearance + 3.0 * self._filter.errors[0]),
         )
 
     def _plan(self, planner: Planner, state: State, target: Target, new_engine: bool) -> None:
@@ -182,7 +182,9 @@ class Gfold:
             self._searches += 1
             near = replace(planner, share=0.0).search()
             if near is not None:
-                self._margins = self._margins._replace(tail=min(_TAIL, _TAIL_SHARE * near.flight_time))
+                tail = min(_TAIL, _TAIL_SHARE * near.flight_time)
+                self._margins = self._margins._replace(tail=tail)
+                planner = replace(planner, margins=planner.margins._replace(tail=tail))
                 found = [(replace(planner, share=0.0), near)]
         else:
             near = old.rest(state.time)
@@ -192,7 +194,7 @@ class Gfold:
             budget = near.cost + min((_DEARER - 1.0) * near.cost, 0.5 * abs(spare))
             still_good = old is not None and not (new_engine or self._strayed(old, state))
             for share in _SHARES if old else _SHARES[:-1]:
-                trying = replace(planner, margins=self._margins, share=share)
+                trying = replace(planner, share=share)
                 if (plan := trying.walk(near)) is not None:
                     found.append((trying, plan))
                     if not plan.miss and plan.cost <= budget:

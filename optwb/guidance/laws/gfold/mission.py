@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from optwb.guidance.interface import State
-from optwb.guidance.onboard.kalman import estimate_noise
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.replanning.cones import MOST_ROWS
 from optwb.guidance.replanning.limits import Margins
@@ -85,7 +84,7 @@ class MissionGfold(Replanner):
         if state.time < self._soonest:
             return False
         error = plan.now[: len(estimate)] - estimate
-        allowed = _STRAYED + 3.0 * estimate_noise(self.model.problem.navigation, state.altitude)
+        allowed = _STRAYED + 2.0 * self.filter.errors
         changes = (
             self.forces.gain * plan.full_thrust / plan.shared[FULL_THRUST],
             self.forces.numbers[PLACES.exhaust_speed] / plan.shared[PLACES.exhaust_speed],

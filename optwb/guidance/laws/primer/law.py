@@ -13,11 +13,11 @@ from optwb.guidance.laws.gfold.law import Gfold
 from optwb.guidance.laws.primer.mission import MissionPrimer
 from optwb.guidance.laws.primer.plan import CostatePlan, Engine
 from optwb.guidance.onboard.engine_estimate import EngineEstimate
-from optwb.guidance.onboard.kalman import estimate_noise
+from optwb.guidance.onboard.kalman import KalmanFilter, estimate_noise
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import ahead, correction
-from optwb.guidance.replanning.ending import sinks_to_contact
 from optwb.guidance.replanning.preflight import is_mission
+from optwb.guidance.sequencer.legs import sinks_to_contact
 from optwb.landing.layout import MASS, MOTION, POSITION
 from optwb.landing.model import Model
 from optwb.landing.time_bounds import flight_time_bounds
@@ -31,6 +31,7 @@ _TAIL, _TAIL_SHARE = 20.0, 0.25  # s, and of the flight; the shorter counts
 _CHANGE = 0.5  # of the scaled costates, at most, in the time that is left
 _STRAIN, _PATIENCE = 0.003, 20  # so much of full thrust lacking, for so many cycles, calls for a fresh start
 _END_SLACK = 0.3  # m beyond a limit in the tail, where the iteration's own miss shows
+_TRUSTED_MISS = 1e-4  # of full acceleration times the time-to-go squared; later cycles can take it out
 _END_ERROR = 0.15  # m, by which the height at the end may be wrong
 _RESERVE_SECONDS = 0.5  # of full thrust, over the whole flight, if no reserve is given
 _FRESH_STARTS = 4  # for one target
@@ -86,8 +87,10 @@ class Primer:
         self.fallback_reason = "its costates gave no flight within the limits"
         self._aim, self._strained, self._starts, self._share = -1, 0, 0, 1.0
         self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
+        self._filter = KalmanFilter(model.problem.navigation)
 
-    def __call__(self, state: State, target: Target) -> tuple[Array, float]:
+    def __call__(self, given: State, target: Target) -> tuple[Array, float]:
+        state = self._filter(given)
         gain, exhaust_speed = self._measured.update(state)
         lag = self._model.problem.vehicle.thrust_lag
         estimate, target = ahead(state, lag), self._raised(state, target)
@@ -112,7 +115,7 @@ class Primer:
             if self._strained >= _PATIENCE and self._starts < _FRESH_STARTS:
                 self._start_afresh(state, target, estimate, gain, exhaust_speed)
         if (plan := self._plan) is None:
-            return self._fall_back(state, target)
+            return self._fall_back(given, target)
         self.fallback, time_to_go = None, plan.time_to_go + lag
         self._plan, thrust = plan.advanced(time_to_go if time_to_go <= 1.001 * state.period else state.period)
         mend = correction(plan.point[MOTION] - estimate[MOTION], time_to_go, state.period)
@@ -171,6 +174,10 @@ class Primer:
 
     def _keeps_limits(self, plan: CostatePlan, target: Target, samples: int) -> bool:
         path = plan.path(samples)
+        # Where the switching function is nearly flat, even a short Newton step can move a switch far.
+        reach = plan.engine.most / plan.point[MASS] * plan.time_to_go**2
+        if length(path[-1, -1, POSITION] - target.position) > _END_SLACK + _TRUSTED_MISS * reach:
+            return False
         excesses = self._model.violations(path, site=self._model.ground.below(target.position))
         return all(excess[0].max() < 0.01 and excess[1].max() < _END_SLACK for excess in excesses.values())
 
