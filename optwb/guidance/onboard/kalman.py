@@ -112,7 +112,8 @@ def _first_covariance(navigation: Navigation, altitude: float) -> Array:
     """After one measurement."""
     bias = _VELOCITY_BIAS**2 * _variances(navigation, 0.0)[1]
     covariance = np.diag([*_variances(navigation, altitude), _BIAS**2, 0.0])
-    return covariance + bias * np.outer([0.0, 1.0, 0.0, -1.0], [0.0, 1.0, 0.0, -1.0])
+    covariance[1::2, 1::2] += bias * np.array([[1.0, -1.0], [-1.0, 1.0]])
+    return covariance
 
 
 def _flow(span: float) -> Array:
