@@ -19,6 +19,14 @@ from optwb.landing.physics.frames import angle_between
 LAWS = ["primer", "gfold"]
 NO_MARGINS = Margins(0.0, 0.0, 0.0, 0.0, 0.0, flares=False)
 NOISE = {"position_noise": 1.0, "velocity_noise": 0.1, "accelerometer_bias": [0.0, 0.002, -0.002]}
+RADAR = {
+    "position_noise": 50.0,
+    "velocity_noise": 0.8,
+    "noise_altitude": 15e3,
+    "ground_position_noise": 0.1,
+    "ground_velocity_noise": 0.05,
+    "accelerometer_noise": 2e-3,
+}
 
 
 def case(name):
@@ -121,6 +129,18 @@ def test_a_weak_engine_that_cannot_hover_is_lit_once_and_in_time(law):
     flight = landing(with_engine(problem, 0.98, 1.0), law)
     assert flight.violations == {}
     assert [name for _, name in flight.events] == ["ignition"]
+
+
+@pytest.mark.parametrize("seed", [0, 5, 13])
+@pytest.mark.parametrize("name", ["booster-in-air", "hoverslam"])
+def test_hard_braking_keeps_room_for_a_weak_engine_and_an_uncertain_height(name, seed):
+    problem = case(name).replace({"vehicle.ignitions": 1, "target.velocity": [0, 0, -1], "navigation": RADAR})
+    assert landing(with_engine(problem, 0.98, 1.0), "primer", seed=seed).violations == {}
+
+
+def test_a_deorbit_burn_on_noisy_navigation_leaves_a_coast_that_clears_the_ground():
+    problem = with_engine(case("deorbit-coast-descend"), 1.02, 1.0).replace({"navigation": RADAR})
+    assert landing(problem, "primer").violations == {}
 
 
 def test_an_upright_touchdown_is_turned_for_in_time():
