@@ -20,6 +20,7 @@ from optwb.numerics.arrays import Array, length
 
 _HORIZON = 10.0  # s, over which tracking closes an error
 _SETTLING = 3.0  # s; at the end, only the velocity is mended
+_LONG_COAST = 300.0  # s
 _SINK_RESPONSE, _DRIFT_RESPONSE = 0.5, 3.0  # s, on the way down to contact; the slow one keeps it upright
 _INSTANT = 0.005  # s; an engine that is due to be shut down sooner is shut down now
 _MOST_SWING = 0.3  # rad, by which feedback may turn the planned thrust
@@ -125,7 +126,10 @@ class Replanner(Pilot):
         acceleration = max(throttle, _LIGHTEST) * plan.shared[FULL_THRUST] / planned[MASS] * direction
         planned_acceleration, error = acceleration, planned[MOTION] - estimate[MOTION]
         if error.any():
-            acceleration = corrected(acceleration, _feedback(error, time_to_go, state.period))
+            # A velocity that is spent on mending the position would be carried all through a long coast.
+            mends_position = time_to_go > _SETTLING and plan.coast_time < _LONG_COAST
+            feedback = _feedback(error, time_to_go, state.period, mends_position)
+            acceleration = corrected(acceleration, feedback)
             direction = acceleration / length(acceleration)
         size = length(acceleration)
         if (sink_rate := self.model.phases[phase].sink_rate) is not None:
@@ -147,7 +151,7 @@ def corrected(planned: Array, feedback: Array) -> Array:
     return np.asarray(max(size + float(feedback @ along), 0.5 * size) * along + across)
 
 
-def _feedback(error: Array, time_to_go: float, period: float) -> Array:
-    if time_to_go <= max(_SETTLING, 2.0 * period):
+def _feedback(error: Array, time_to_go: float, period: float, mends_position: bool) -> Array:
+    if not mends_position or time_to_go <= 2.0 * period:
         return error[VELOCITY] / max(1.0, 2.0 * period)
     return correction(error, min(time_to_go, max(_HORIZON, 8.0 * period)), period)

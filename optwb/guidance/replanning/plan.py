@@ -128,6 +128,13 @@ class MissionPlan:
         """Seconds to the end of the current leg."""
         return float(self.rows[0, self.at.throttle])
 
+    @property
+    def coast_time(self) -> float:
+        """Seconds that are left with the engine off."""
+        at, rows = self.at, self.rows[self.live]
+        coasts = rows[(rows[:, at.lit] == 0.0) & (rows[:, at.opens] == 0.0)]
+        return float(coasts[:, at.share] @ coasts[:, at.duration])
+
     def start_from(self, state: Array) -> None:
         """Put the present at `state`. The stages ahead stay, until a step closes the gap to them."""
         self.rows[0, STATE] = self.now[STATE] = state
