@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,6 +120,11 @@ def test_other_landers_bodies_and_legs(nominal, changes):
     assert flight.landed
     assert flight.position_miss < 0.5
     assert not flight.notes
+
+
+def test_drag_is_not_taken_for_a_strong_engine():
+    flight = optwb.fly(optwb.load(Path(__file__).parents[1] / "cases" / "booster-in-air.toml"), LAW)
+    assert flight.landed, flight.message
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,11 @@ class ForceEstimate:
         self.numbers[PLACES.density_factor] = max(self._values[_DENSITY], 0.0)
         self.numbers[PLACES.wind] = self._values[_WIND]
 
+    def drag(self, state: State, direction: Array) -> Array:
+        """The air's acceleration of the vehicle, m/s², with its axis along `direction`."""
+        now = np.concatenate([state.position, state.velocity, [state.mass, 0.0], direction, [self.gain]])
+        return np.asarray(self._kernel(now, self.numbers).reshape(3, -1)[:, 0])
+
     def expect(self, state: Array, thrust: float, direction: Array, span: float) -> tuple[Array, Array]:
         """A reading's expected value, and the weights on its error. The covariance takes it as made."""
         model = self._kernel(np.concatenate([state, [thrust], direction, [self.gain]]), self.numbers)

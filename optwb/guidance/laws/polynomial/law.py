@@ -13,7 +13,7 @@ from optwb.guidance.laws.polynomial.leg import Goal, make_goal, make_leg, requir
 from optwb.guidance.laws.polynomial.path import motion
 from optwb.guidance.laws.polynomial.search import Found, search
 from optwb.guidance.laws.polynomial.slew import Slew
-from optwb.guidance.onboard.engine_estimate import EngineEstimate
+from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import correction
 from optwb.guidance.sequencer import cycle
@@ -55,7 +55,7 @@ class PolynomialSearch:
         self._aim, self._leg, self._begun, self._searched = 0, 0, 0.0, 0.0
         limit = model.problem.limits.max_angular_acceleration_deg
         self._slew = None if limit is None else Slew(math.radians(limit))
-        self._engine, self._gain = EngineEstimate(model.problem.vehicle.thrust_lag), 1.0
+        self._forces, self._gain = ForceEstimate(model), 1.0
         self._shift = np.zeros(3)  # from the target that is asked for to the one that is kept
 
         legs = make_plan(model, guidance_period(model)).legs[0]
@@ -72,7 +72,8 @@ class PolynomialSearch:
                 raise InputError(f"polynomial-search cannot fly from this start: {_why(trial)}")
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
-        self._gain = self._engine.update(state)[0]
+        self._forces.update(state)
+        self._gain = self._forces.gain
         if self._plan is None and length(target.position - self._goal.position) > 1e-3:
             # A retarget at the very start can be refused only in favour of a plan for the first site.
             self._take(state, replace(target, position=self._goal.position, number=-1))
@@ -86,8 +87,13 @@ class PolynomialSearch:
         # The command is held for a period, so it is that of the period's middle.
         left = max(self._left(state), 1e-6)
         wanted = self._wanted(state, 0.5 * min(state.period, left))
-        command = (wanted[0] if self._slew is None else self._slew(state, *wanted)) / self._gain
-        self._engine.commanded(state, command)
+        # The polynomial is the path itself, so the engine gives only what the air does not.
+        drag = self._forces.drag(state, wanted[1] / length(wanted[1]))
+        fed_back, planned, before = (acceleration - drag for acceleration in wanted)
+        command = fed_back if self._slew is None else self._slew(state, fed_back, planned, before)
+        command = command / self._gain
+        thrust = min(max(state.mass * length(command), state.min_thrust), state.max_thrust)
+        self._forces.commanded(state, thrust, command / length(command))
         return command, left
 
     def _left(self, state: State) -> float:
