@@ -35,7 +35,7 @@ _AFTER_FAILURE = 0.15
 _NEAR, _ROUNDS = 2.0, 6
 _HIGHEST_PRICE = 1e4  # Clarabel loses its precision beyond this
 _GAP = 1e-3  # m/s, by which a program's solution may cost too much
-_LAST = 2.0  # s before the end, from when there is no new plan
+_LAST = 0.4  # s before the end, from when there is no new plan; hard braking needs one until then
 
 
 class MissionGfold(Replanner):
