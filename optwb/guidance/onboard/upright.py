@@ -10,6 +10,7 @@ from optwb.problem.tables.phases import Phase
 
 # About the time in which a lander's attitude control answers a command.
 UPRIGHT_TIME = 1.0  # s
+_EARLY_CONTACT = 0.2  # s
 _INSTANT = 0.1  # s; the optimum's stand-in for the moment of contact
 
 
@@ -19,14 +20,23 @@ def upright_time(problem: Problem, *, turns_within_limits: bool = True) -> float
     return problem.touchdown.upright_time or (0.0 if is_physical else UPRIGHT_TIME)
 
 
-def held_upright(problem: Problem) -> Problem:
-    """The problem whose optimum touches down as upright as a law must: with a short last phase added."""
+def spare_time(problem: Problem) -> float:
+    """How many seconds sooner a plan turns upright: contact may come early, and the thrust turn late."""
+    return _EARLY_CONTACT + 3.0 * problem.vehicle.thrust_lag
+
+
+def held_upright(problem: Problem, spare: float = 0.0) -> Problem:
+    """The problem whose optimum touches down as upright as a law must: with a short last phase added.
+
+    That phase is `spare` seconds longer than it need be.
+    """
     limit, phases = problem.touchdown.tilt_deg, problem.phases or (Phase(name="descent"),)
     last, seconds = phases[-1], max(upright_time(problem), _INSTANT)
     if limit is None or limit >= (problem.limits.max_tilt_deg or 180.0) or last.vertical or last.coasts:
         return problem
     if problem.target.thrust_direction == "up" and seconds == _INSTANT:
         return problem
+    seconds += spare
     if last.duration is not None and last.duration[1] <= seconds:
         phases, ending = phases[:-1], last
     else:

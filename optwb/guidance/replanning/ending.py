@@ -28,6 +28,8 @@ def flare(model: Model, mass: float, height_error: float) -> Flare:
     if problem.target.altitude != 0.0:
         return Flare()
     height = CLEARANCE + min(height_error, 0.5 * problem.touchdown.position)
+    if sinks_to_contact(problem):  # a lagging engine needs time to take away the last of the speed
+        height -= problem.vehicle.thrust_lag * problem.target.velocity[2]
     if not sinks_to_contact(problem) or (braking := least_braking(model, mass)) <= 0.0:
         return Flare(height)
     # Contact is soft while least thrust takes the fastest sink to the slowest, and in a drop back to it.

@@ -129,9 +129,7 @@ class _Lister(NamedTuple):
         speeds = lengths(rows[:, VELOCITY])
         slow = np.minimum(_TAIL_SHARE * speeds.max(), _TAIL * self.full_thrust / rows[:, MASS])
         final = (0.5 * (speeds + np.roll(speeds, -1)) < slow) & (np.arange(len(rows)) >= speeds.argmax())
-        # An engine that proves weak only once the braking has begun cannot then begin it earlier.
-        early = min(self.errors.engine, margins.final_reserve)
-        return [max(margins.reserve, margins.final_reserve if late else early) for late in final]
+        return [max(margins.reserve, margins.final_reserve * late) for late in final]
 
     def _actuators(self, stage: int, reserve: float) -> Iterator[Limit]:
         row, at, limits = self.mesh.rows[stage], self.at, self.model.problem.limits
@@ -146,7 +144,16 @@ class _Lister(NamedTuple):
                 same = (self.mesh.phases == self.mesh.phases[stage]) & (self.mesh.rows[:, at.lit] > 0.0)
                 level = min(self.mesh.rows[same, at.throttle].mean(), most * (1.0 - self.margins.reserve))
                 low = high = max(level, low)
-            yield Limit(stage, cones.throttle, (low, high), _scaled(_RESERVE, 1.0 / scale), lasts=stage)
+            price = _scaled(_RESERVE, 1.0 / scale)
+            yield Limit(stage, cones.throttle, (low, high), price, lasts=stage)
+            # An engine that proves weak only once the braking has begun cannot then begin it earlier.
+            early = max(
+                most * (1.0 - min(self.errors.engine, self.margins.final_reserve)), 0.5 * (least + most)
+            )
+            if early < high and not phase.constant_thrust:
+                yield Limit(
+                    stage, cones.throttle, (min(low, early), early), price, 0.0, stage, self.errors.measured
+                )
         if row[at.lit] and not limits.turning:
             yield Limit(stage, cones.swing, (_MOST_SWING,), _scaled(_SWING, 1.0 / scale), lasts=stage)
         turning = [(cones.rate if at.smooth else cones.turn, limits.max_turn_rate_deg)]

@@ -8,7 +8,9 @@ import numpy as np
 from optwb.guidance.interface import Command, State, Target
 from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.kalman import KalmanFilter
-from optwb.guidance.onboard.tracking import ahead, correction
+from optwb.guidance.onboard.lag import Lag
+from optwb.guidance.onboard.tracking import correction
+from optwb.guidance.onboard.upright import spare_time, upright_time
 from optwb.guidance.replanning.ending import least_braking, soft_sinks
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.stages import FULL_THRUST
@@ -20,6 +22,8 @@ from optwb.numerics.arrays import Array, length
 
 _HORIZON = 10.0  # s, over which tracking closes an error
 _SETTLING = 3.0  # s; at the end, only the velocity is mended
+_CATCHING_UP = 4.0  # time constants of the engine's lag, for which a flight goes on after its plan
+_LEANING = 0.99  # of the touchdown's limit on tilt
 _LONG_COAST = 300.0  # s
 _SINK_RESPONSE, _DRIFT_RESPONSE = 0.5, 3.0  # s, on the way down to contact; the slow one keeps it upright
 _INSTANT = 0.005  # s; an engine that is due to be shut down sooner is shut down now
@@ -38,15 +42,25 @@ class Pilot(ABC):
         self.model = model
         self.forces = ForceEstimate(model)
         self.filter = KalmanFilter(model.problem.navigation)
+        self.lag = Lag(model.problem.vehicle.thrust_lag)
         self._dropping = False
+        self._settled = math.inf  # the time by which a lagging engine has caught up with the plan's end
+        self._upright_time = upright_time(model.problem) + spare_time(model.problem)
         self._sinks = sinks_to_contact(model.problem)
 
     def __call__(self, state: State, target: Target) -> Command:
         state = self.filter(state)
         self.forces.update(state)
-        command = self.steer(state, target) or self._sink(state, target)
+        command = self.steer(state, target)
+        if command is None:
+            command = self._upright(state, self._sink(state, target))
+        else:
+            command = self._upright(state, command) if command.time_to_go <= self._upright_time else command
+            command = command._replace(time_to_go=command.time_to_go + _CATCHING_UP * self.lag.seconds)
+            self._settled = state.time + command.time_to_go
         if self._sinks:
             command = command._replace(time_to_go=math.inf)
+        command = self.lag.lagged(state, command)
         self.forces.commanded(state, command.thrust, command.direction)
         return command
 
@@ -59,24 +73,39 @@ class Pilot(ABC):
         least, most = self.model.phases[phase].thrust or self.model.thrust_range
         return min(max(thrust, least, _LIGHTEST), most)
 
+    def _upright(self, state: State, command: Command) -> Command:
+        """The command, leaning less than touchdown allows, whatever feedback has asked for."""
+        most = _LEANING * math.radians(self.model.problem.touchdown.tilt_deg or math.inf)
+        upward = float(command.direction @ state.up)
+        aside = command.direction - upward * state.up
+        if math.atan2(length(aside), upward) <= most or not aside.any():
+            return command
+        return command._replace(direction=math.cos(most) * state.up + math.sin(most) / length(aside) * aside)
+
     def _sink(self, state: State, target: Target) -> Command:
         """Hold the target's velocity. A vehicle that cannot sink while lit drops the last of the way."""
         model, phase = self.model, len(self.model.phases) - 1
-        error = target.velocity - state.velocity
+        velocity = self.lag.prompt(state)[VELOCITY]
+        error = target.velocity - velocity
         climb = (error @ state.up) * state.up
         wanted = climb / max(_SINK_RESPONSE, 2.0 * state.period) + (error - climb) / _DRIFT_RESPONSE
         wanted -= state.gravity
         wanted += max(0.5 * length(state.gravity) - float(wanted @ state.up), 0.0) * state.up
         thrust = self.thrust_within(length(wanted) * state.mass / self.forces.gain, phase)
-        span = state.period
-        if (braking := least_braking(model, state.mass / self.forces.gain)) > 0.0 and not self._dropping:
-            sink = -float(ahead(state, model.problem.vehicle.thrust_lag)[VELOCITY] @ state.up)
-            burn = (sink - soft_sinks(model.problem)[0]) / braking
+        span, braking = state.period, least_braking(model, state.mass / self.forces.gain)
+        if self._sinks and braking > 0.0 and not self._dropping:
+            burn = (-float(velocity @ state.up) - soft_sinks(model.problem)[0]) / braking
             self._dropping, thrust = burn < _INSTANT, self.thrust_within(0.0, phase)
             span = span if self._dropping else min(span, burn)
         lit = not (self._dropping or model.phases[phase].coasts)
-        # With no contact to wait for, the plan ended within the last cycle.
-        return Command(thrust * lit, wanted / length(wanted), 1e-3, span, phase)
+        return Command(thrust * lit, wanted / length(wanted), self._time_left(state, target), span, phase)
+
+    def _time_left(self, state: State, target: Target) -> float:
+        """With no contact to wait for: until a lagging engine has brought the sink rate to the target's."""
+        too_fast = float((target.velocity - state.velocity) @ state.up)
+        braking = float((state.sensed + state.gravity) @ state.up)
+        stopping = too_fast / braking if braking > 0.0 else math.inf
+        return max(min(self._settled - state.time, stopping), 1e-3)
 
 
 class Replanner(Pilot):
@@ -96,7 +125,7 @@ class Replanner(Pilot):
             plan.shared[PLACES.site] = site = self.model.ground.below(target.position)
             plan.shared[PLACES.end_position] = site + self.model.problem.target.altitude * target.up
             plan.shared[PLACES.end_velocity] = target.velocity
-        estimate = ahead(state, self.model.problem.vehicle.thrust_lag)
+        estimate = self.lag.prompt(state)
         self.replan(state, estimate, is_new)
         return self._follow(state, estimate)
 

@@ -3,8 +3,9 @@
 from functools import lru_cache
 
 from optwb.errors import InputError, OptwbError
+from optwb.guidance.onboard.kalman import is_noisy
 from optwb.guidance.onboard.model import OnboardModel
-from optwb.guidance.onboard.upright import held_upright
+from optwb.guidance.onboard.upright import held_upright, spare_time
 from optwb.guidance.replanning.limits import Margins
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.sweep import settle
@@ -18,6 +19,13 @@ from optwb.problem.problem import Problem
 def is_mission(model: OnboardModel) -> bool:
     """Whether the problem is more than one burn in a vacuum, and leaves its sequencing to the law."""
     return bool(held_upright(model.problem).extensions) and given_sequence(model) is None
+
+
+def needs_margins(model: OnboardModel) -> bool:
+    """Whether navigation has noise or the engine lags, for which only a plan from the ground makes room."""
+    problem = model.problem
+    is_ideal = not (is_noisy(problem.navigation) or problem.vehicle.thrust_lag)
+    return not is_ideal and given_sequence(model) is None
 
 
 def given_sequence(model: OnboardModel) -> str | None:
@@ -52,7 +60,7 @@ def as_planned(problem: Problem) -> Problem:
     """The problem with an upright touchdown as a phase, and a time-to-go that is given as its flight time."""
     if not isinstance(problem.guidance.time_to_go, str):
         problem = problem.replace({"flight_time": problem.guidance.time_to_go})
-    return held_upright(problem)
+    return held_upright(problem, spare_time(problem))
 
 
 @lru_cache(maxsize=16)  # the flights of a study share one

@@ -24,6 +24,7 @@ class Uncertainty(NamedTuple):
     drift: Array  # of the height in a coast, from the error of velocity with which the last burn ends
     last_burn: np.ndarray  # the last lit stage up to this one, or -1
     engine: float  # the share by which the thrust may be off, when the time has come to brake
+    measured: int  # the stage by whose start the braking has shown the true thrust
 
 
 def uncertainty(model: Model, rows: Array, at: Columns, full_thrust: float, period: float) -> Uncertainty:
@@ -33,13 +34,14 @@ def uncertainty(model: Model, rows: Array, at: Columns, full_thrust: float, peri
     last_burn = np.maximum.accumulate(np.where(rows[:, at.lit] > 0.0, np.arange(len(rows)), -1))
     cut_off = np.minimum(last_burn + 1, np.arange(len(rows)))
     drift = velocity[cut_off] * _height_per_velocity(model, times - times[cut_off]) * (last_burn >= 0)
-    return Uncertainty(position, velocity, drift, last_burn, _engine_error(model, rows, at, full_thrust))
+    throttles = rows[:, at.lit] * rows[:, at.throttle] * (1.0 - rows[:, at.opens])
+    braking = int(np.argmax(throttles >= _HIGH * throttles.max()))
+    engine = _engine_error(model, rows[:braking], at, full_thrust)
+    return Uncertainty(position, velocity, drift, last_burn, engine, braking + 1)
 
 
-def _engine_error(model: Model, rows: Array, at: Columns, full_thrust: float) -> float:
+def _engine_error(model: Model, before: Array, at: Columns, full_thrust: float) -> float:
     """An unlit engine cannot be measured at all, and in air one that idles cannot be told from the drag."""
-    throttles = rows[:, at.lit] * rows[:, at.throttle]
-    before = rows[: int(np.argmax(throttles >= _HIGH * throttles.max()))]
     before, first = before[before[:, at.opens] == 0.0], model.phases[0]
     if not len(before) or (first.coasts and first.duration is not None and not before[:, at.lit].any()):
         return 0.0  # the plan could not brake any sooner

@@ -10,7 +10,6 @@ from optwb.guidance.interface import Command, State, Target
 from optwb.guidance.laws.tracking.gains import RESERVE, GainSchedule, gain_schedule
 from optwb.guidance.laws.tracking.rigid import RigidSchedule, rigid_schedule
 from optwb.guidance.onboard.model import OnboardModel, flyable
-from optwb.guidance.onboard.tracking import ahead
 from optwb.guidance.replanning.pilot import Pilot, corrected
 from optwb.guidance.replanning.preflight import as_planned, given_sequence, nominal_optimum
 from optwb.guidance.sequencer.legs import guidance_period
@@ -54,7 +53,8 @@ class Tracking(Pilot):
             self.schedule = gain_schedule(problem, trajectory, reserve, period)
         if (kept := self.schedule.reserve) < 0.9 * reserve:
             self.notes.append(f"The reference keeps only {max(kept, 0.0):.1%} of the thrust in reserve.")
-        self._row = 0
+        # The vehicle that is steered is ahead of the true one by the engine's lag.
+        self._row = int(np.abs(self.schedule.times[:-1] - self.lag.seconds).argmin())
         self._offset = np.zeros(3), np.zeros(3)  # of a rigid body's axis from the reference's, and its rate
 
     def steer(self, state: State, target: Target) -> Command | None:
@@ -64,7 +64,7 @@ class Tracking(Pilot):
         self._row += 1
         span, time_to_go = schedule.times[[row + 1, -1]] - schedule.times[row]
         phase = min(int(schedule.phases[row]), len(self.model.phases) - 1)
-        estimate = ahead(state, self.model.problem.vehicle.thrust_lag)
+        estimate = self.lag.prompt(state)
         error = schedule.states[row, MOTION] - estimate[MOTION]
         error[POSITION] += self._moved(target)
         if isinstance(schedule, RigidSchedule):
