@@ -1,7 +1,7 @@
 """Learn the engine and the air in flight: an extended Kalman filter on the accelerometer's readings.
 
 Its states are the true thrust for each newton commanded, the air's density factor, and the wind. The exhaust
-speed follows from the thrust and the propellant gauge. Unlike `EngineEstimate`, it tells drag from thrust.
+speed follows from the thrust and the propellant gauge.
 """
 
 import math
@@ -50,6 +50,18 @@ class ForceEstimate:
         """The standard deviation of `gain`."""
         return math.sqrt(self._covariance[_GAIN, _GAIN])
 
+    @property
+    def exhaust_speed(self) -> float:
+        """The true engine's, m/s."""
+        return float(self.numbers[PLACES.exhaust_speed])
+
+    def command_for(self, state: State, acceleration: Array) -> Array:
+        """The command that gives a thrust `acceleration` with the true engine. It is noted as `commanded`."""
+        size = length(acceleration)
+        thrust = min(max(state.mass * size / self.gain, state.min_thrust), state.max_thrust)
+        self.commanded(state, thrust, acceleration / size if size else state.up)
+        return acceleration / self.gain
+
     def commanded(self, state: State, thrust: float, direction: Array) -> None:
         """Note what was asked of the engine."""
         self._last = state, thrust, direction
@@ -76,8 +88,11 @@ class ForceEstimate:
         self.numbers[PLACES.density_factor] = max(self._values[_DENSITY], 0.0)
         self.numbers[PLACES.wind] = self._values[_WIND]
 
-    def drag(self, state: State, direction: Array) -> Array:
-        """The air's acceleration of the vehicle, m/s², with its axis along `direction`."""
+    def drag(self, state: State, thrust: Array) -> Array:
+        """The air's acceleration of the vehicle, m/s², with its axis along `thrust`."""
+        if self._problem.aerodynamics is None:
+            return np.zeros(3)
+        direction = thrust / length(thrust) if thrust.any() else state.up
         now = np.concatenate([state.position, state.velocity, [state.mass, 0.0], direction, [self.gain]])
         return np.asarray(self._kernel(now, self.numbers).reshape(3, -1)[:, 0])
 

@@ -12,8 +12,9 @@ from optwb.errors import InputError
 from optwb.guidance.interface import PythonLaw, State, Target
 from optwb.guidance.laws.gfold.mission import MissionGfold
 from optwb.guidance.laws.gfold.planner import Margins, Planner, site_for
-from optwb.guidance.onboard.engine_estimate import EngineEstimate
+from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.kalman import KalmanFilter, estimate_noise
+from optwb.guidance.onboard.lag import Lag
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import correction
 from optwb.guidance.replanning.preflight import is_mission, needs_margins
@@ -100,11 +101,15 @@ class Gfold:
         self._reference: _Reference | None = None
         self._aim, self._searches = -1, 0
         self._tried, self._due, self._planned_gain = 0.0, 0.0, 1.0
-        self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
+        self._forces = ForceEstimate(model)
+        self._lag = Lag(model.problem.vehicle.thrust_lag)
 
-    def __call__(self, state: State, target: Target) -> tuple[Array, float]:
-        state = self._filter(state)
-        gain, exhaust_speed = self._measured.update(state)
+    def __call__(self, given: State, target: Target) -> tuple[Array, float]:
+        given = self._filter(given)
+        self._forces.update(given)
+        gain, exhaust_speed = self._forces.gain, self._forces.exhaust_speed
+        prompt = self._lag.prompt(given)
+        state = replace(given, position=prompt[:3], velocity=prompt[3:6], mass=prompt[6])
         if target.number != self._aim or (self._reference and self._reference.end <= state.time):
             self._aim, self._reference, self._searches, self._due = target.number, None, 0, state.time
         new_engine = abs(gain - self._planned_gain) > _ENGINE_CHANGE
@@ -124,8 +129,7 @@ class Gfold:
             wanted = self._track(reference, state, left)
         # The thrust is held while the vehicle lightens.
         wanted = wanted / (1.0 + 0.5 * length(wanted) * min(state.period, left) / exhaust_speed)
-        self._measured.commanded(state, wanted / gain)
-        return wanted / gain, left
+        return self._forces.command_for(given, wanted - self._forces.drag(given, wanted)), left
 
     def _track(self, reference: _Reference, state: State, left: float) -> Array:
         span, error = min(state.period, left), reference.error(state)

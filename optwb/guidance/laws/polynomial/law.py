@@ -55,7 +55,7 @@ class PolynomialSearch:
         self._aim, self._leg, self._begun, self._searched = 0, 0, 0.0, 0.0
         limit = model.problem.limits.max_angular_acceleration_deg
         self._slew = None if limit is None else Slew(math.radians(limit))
-        self._forces, self._gain = ForceEstimate(model), 1.0
+        self._forces = ForceEstimate(model)
         self._shift = np.zeros(3)  # from the target that is asked for to the one that is kept
 
         legs = make_plan(model, guidance_period(model)).legs[0]
@@ -73,7 +73,6 @@ class PolynomialSearch:
 
     def __call__(self, state: State, target: Target) -> tuple[Array, float]:
         self._forces.update(state)
-        self._gain = self._forces.gain
         if self._plan is None and length(target.position - self._goal.position) > 1e-3:
             # A retarget at the very start can be refused only in favour of a plan for the first site.
             self._take(state, replace(target, position=self._goal.position, number=-1))
@@ -88,13 +87,10 @@ class PolynomialSearch:
         left = max(self._left(state), 1e-6)
         wanted = self._wanted(state, 0.5 * min(state.period, left))
         # The polynomial is the path itself, so the engine gives only what the air does not.
-        drag = self._forces.drag(state, wanted[1] / length(wanted[1]))
+        drag = self._forces.drag(state, wanted[1])
         fed_back, planned, before = (acceleration - drag for acceleration in wanted)
         command = fed_back if self._slew is None else self._slew(state, fed_back, planned, before)
-        command = command / self._gain
-        thrust = min(max(state.mass * length(command), state.min_thrust), state.max_thrust)
-        self._forces.commanded(state, thrust, command / length(command))
-        return command, left
+        return self._forces.command_for(state, command), left
 
     def _left(self, state: State) -> float:
         return 0.0 if self._plan is None else self._begun + self._plan.flight_time - state.time
@@ -130,10 +126,8 @@ class PolynomialSearch:
     def _search(
         self, state: State, goal: Goal, pointing: Array | None, guess: tuple[float, float] | None = None
     ) -> Found:
-        self._searched, thrust_range = (
-            state.time,
-            (self._gain * state.min_thrust, self._gain * state.max_thrust),
-        )
+        self._searched, gain = state.time, self._forces.gain
+        thrust_range = gain * state.min_thrust, gain * state.max_thrust
         now = np.concatenate([state.position, state.velocity, [state.mass]])
         leg = make_leg(self._model, goal, state.time, now, pointing, thrust_range, self._reserve)
         return search(leg, self._order, self._iterations, guess)

@@ -12,12 +12,12 @@ from optwb.guidance.interface import PythonLaw, State, Target
 from optwb.guidance.laws.gfold.law import Gfold
 from optwb.guidance.laws.primer.mission import MissionPrimer
 from optwb.guidance.laws.primer.plan import CostatePlan, Engine
-from optwb.guidance.onboard.engine_estimate import EngineEstimate
+from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.kalman import KalmanFilter, estimate_noise
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import ahead, correction
 from optwb.guidance.replanning.preflight import is_mission, needs_margins
-from optwb.guidance.sequencer.legs import sinks_to_contact
+from optwb.guidance.sequencer.legs import CLEARANCE, sinks_to_contact
 from optwb.landing.layout import MASS, MOTION, POSITION
 from optwb.landing.model import Model
 from optwb.landing.time_bounds import flight_time_bounds
@@ -86,12 +86,13 @@ class Primer:
         self.fallback: str | None = None
         self.fallback_reason = "its costates gave no flight within the limits"
         self._aim, self._strained, self._starts, self._share = -1, 0, 0, 1.0
-        self._measured = EngineEstimate(model.problem.vehicle.thrust_lag)
+        self._forces = ForceEstimate(model)
         self._filter = KalmanFilter(model.problem.navigation)
 
     def __call__(self, given: State, target: Target) -> tuple[Array, float]:
         state = self._filter(given)
-        gain, exhaust_speed = self._measured.update(state)
+        self._forces.update(state)
+        gain, exhaust_speed = self._forces.gain, self._forces.exhaust_speed
         lag = self._model.problem.vehicle.thrust_lag
         estimate, target = ahead(state, lag), self._raised(state, target)
         if target.number != self._aim:
@@ -119,22 +120,25 @@ class Primer:
         self.fallback, time_to_go = None, plan.time_to_go + lag
         self._plan, thrust = plan.advanced(time_to_go if time_to_go <= 1.001 * state.period else state.period)
         mend = correction(plan.point[MOTION] - estimate[MOTION], time_to_go, state.period)
-        acceleration = (thrust / plan.point[MASS] * estimate[MASS] / state.mass + mend) / gain
+        wanted = thrust / plan.point[MASS] * estimate[MASS] / state.mass + mend
+        acceleration = self._forces.command_for(state, wanted - self._forces.drag(state, wanted))
         asked = length(acceleration) * state.mass
         strain = max(asked - state.max_thrust, state.min_thrust - asked, 0.2 * length(mend) * state.mass)
         self._strained = self._strained + 1 if strain > _STRAIN * state.max_thrust else 0
-        self._measured.commanded(state, acceleration)
         return acceleration, time_to_go
 
     def _raised(self, state: State, target: Target) -> Target:
-        """A target on the ground, raised where braking is so hard that a little too low would be a crash."""
+        """A target on the ground, raised: on a shallow or a hard approach, a little too low is a crash."""
         problem, sink = self._problem, -float(target.velocity @ target.up)
-        if not sinks_to_contact(problem) or self._model.ground.altitude(target.position) > 0.01:
+        if self._model.ground.altitude(target.position) > 2.0 * CLEARANCE:
             return target
         if target.number != self._aim:
-            braking = max(state.max_thrust / state.mass - length(state.gravity), 1e-3)
-            allowed = ((sink + problem.touchdown.velocity) ** 2 - sink**2) / (2.0 * braking)
-            self._height = max(_END_ERROR + 3.0 * estimate_noise(problem.navigation, 0.0)[0] - allowed, 0.0)
+            noise = 3.0 * estimate_noise(problem.navigation, 0.0)[0]
+            self._height = min(noise, 0.5 * problem.touchdown.position)
+            if sinks_to_contact(problem):
+                braking = max(state.max_thrust / state.mass - length(state.gravity), 1e-3)
+                allowed = ((sink + problem.touchdown.velocity) ** 2 - sink**2) / (2.0 * braking)
+                self._height += max(_END_ERROR - allowed, 0.0)
         return replace(target, position=target.position + self._height * target.up)
 
     def _engine(self, state: State, gain: float, exhaust_speed: float) -> Engine:
@@ -182,7 +186,7 @@ class Primer:
         return all(excess[0].max() < 0.01 and excess[1].max() < _END_SLACK for excess in excesses.values())
 
     def _fall_back(self, state: State, target: Target) -> tuple[Array, float]:
-        self._gfold = self._gfold or Gfold(self._model)
+        self._gfold = self._gfold or Gfold(Model(self._problem))
         answer = self._gfold(state, target)
         self.fallback = self._gfold.fallback or "gfold"
         return answer
