@@ -29,6 +29,7 @@ _ORBITAL = 0.25
 # An orbital coast is planned this share of the body's radius above the ground. On the Moon it is 14 km,
 # about the periapsis from which Apollo began its descent.
 _COAST_CLEARANCE = 0.008
+_FLOOR_MARGIN = 0.015  # of the start's height above a coast's own floor, for the error of the burn before it
 
 
 class GroundSupport(NamedTuple):
@@ -132,9 +133,12 @@ def flyable(problem: Problem, reserve: float) -> Problem:
 
     def with_room(phase: Phase) -> Phase:
         if phase.coasts:
-            is_free = phase.min_altitude is None and phase.gate.altitude is None
             in_orbit = starts_in_orbit(model) and phase is not problem.phases[-1]
-            return phase.model_copy(update={"min_altitude": clearance}) if is_free and in_orbit else phase
+            if not in_orbit or phase.gate.altitude is not None:
+                return phase
+            given = phase.min_altitude
+            floor = clearance if given is None else given + _FLOOR_MARGIN * max(start_height - given, 0.0)
+            return phase.model_copy(update={"min_altitude": floor})
         if phase.thrust is None:
             return phase
         low, high = phase.thrust

@@ -6,6 +6,7 @@ from optwb.errors import InputError, OptwbError
 from optwb.guidance.onboard.kalman import is_noisy
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.upright import held_upright, spare_time
+from optwb.guidance.replanning.ending import least_braking
 from optwb.guidance.replanning.limits import Margins
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.sweep import settle
@@ -22,10 +23,22 @@ def is_mission(model: OnboardModel) -> bool:
 
 
 def needs_margins(model: OnboardModel) -> bool:
-    """Whether navigation has noise or the engine lags, for which only a plan from the ground makes room."""
+    """Whether navigation has noise or the engine lags, and a plan from the ground can make room for that."""
     problem = model.problem
-    is_ideal = not (is_noisy(problem.navigation) or problem.vehicle.thrust_lag)
-    return not is_ideal and given_sequence(model) is None
+    if not (is_noisy(problem.navigation) or problem.vehicle.thrust_lag) or given_sequence(model):
+        return False
+    try:
+        model.optimum(_for_least_fuel(problem))
+    except OptwbError:
+        return False
+    return True
+
+
+def require_descent(law: str, model: OnboardModel) -> None:
+    """Refuse a problem with no optimum if the engine outweighs the vehicle, which a coast often mends."""
+    if least_braking(model, model.start_mass) > 0.0 and given_sequence(model) is None:
+        # The law is not loaded with this optimum, so a twin of its model asks for it.
+        nominal_optimum(law, model.of(model.problem), _for_least_fuel(model.problem))
 
 
 def given_sequence(model: OnboardModel) -> str | None:
@@ -50,10 +63,13 @@ def nominal_optimum(law: str, model: OnboardModel, problem: Problem) -> Trajecto
 
 def least_fuel_plan(law: str, model: OnboardModel, margins: Margins, fineness: float = 1.0) -> MissionPlan:
     """The plan for the nominal vehicle. It is the caller's to change."""
-    problem = as_planned(model.problem)
-    if problem.objective != "fuel":
-        problem = problem.replace({"objective": "fuel"})
+    problem = _for_least_fuel(model.problem)
     return with_margins(problem, nominal_optimum(law, model, problem), margins, fineness).copy()
+
+
+def _for_least_fuel(problem: Problem) -> Problem:
+    problem = as_planned(problem)
+    return problem if problem.objective == "fuel" else problem.replace({"objective": "fuel"})
 
 
 def as_planned(problem: Problem) -> Problem:

@@ -128,7 +128,7 @@ def guide(plan: Plan, memory: Array, law_memory: Array, seen: Array, answer: Arr
 
     goes_on = time_to_go > 1.001 * period
     span = period if goes_on else time_to_go
-    max_tilt = min(plan.max_tilt, plan.vertical_tilt) if kind in (VERTICAL, SINKING) else plan.max_tilt
+    max_tilt = min(plan.max_tilt, _upright_tilt(plan, memory, kind, time_to_go - span))
     size = _point(memory, seen, wanted, max_tilt, plan.max_turn_rate, span)
     thrust = min(size, plan.max_acceleration) * seen[interface.MASS]
     memory[THRUST] = min(max(thrust, seen[interface.LEAST_THRUST]), seen[interface.MOST_THRUST])
@@ -182,6 +182,17 @@ def _obey(plan: Plan, memory: Array, seen: Array, answer: Array) -> tuple[float,
     memory[THRUST] = lit_thrust if answer[interface.THRUST] > 0.0 else 0.0
     memory[PHASE] = answer[interface.PHASE]
     return span, ARRIVED if arrives else GO_ON
+
+
+@jit
+def _upright_tilt(plan: Plan, memory: Array, kind: float, time_left: float) -> float:
+    """The most tilt in a vertical leg, or from which the vehicle can still turn upright for the next one."""
+    if kind in (VERTICAL, SINKING):
+        return plan.vertical_tilt
+    following = int(memory[LEG]) + 1
+    if following == plan.legs.shape[1] or plan.legs[0, following, LEG_KIND] != VERTICAL:
+        return math.pi
+    return math.pi if math.isinf(plan.max_turn_rate) else plan.vertical_tilt + plan.max_turn_rate * time_left
 
 
 @jit

@@ -17,7 +17,7 @@ from optwb.guidance.onboard.kalman import KalmanFilter, estimate_noise
 from optwb.guidance.onboard.lag import Lag
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import correction
-from optwb.guidance.replanning.preflight import is_mission, needs_margins
+from optwb.guidance.replanning.preflight import is_mission, needs_margins, require_descent
 from optwb.landing.model import Model
 from optwb.numerics.arrays import Array, length
 from optwb.planning.convex import Plan
@@ -70,7 +70,8 @@ def gfold(
     replan: Annotated[float, Field(gt=0.0, le=1.0)] = 0.4,
 ) -> PythonLaw:
     """The law for a mission, or that for one burn in a vacuum, which needs no plan from the ground."""
-    if not (is_mission(model) or (needs_margins(model) and math.isfinite(model.thrust_range[1]))):
+    if not (is_mission(model) or needs_margins(model)):
+        require_descent("gfold", model)
         return Gfold(model, reserve, final_reserve, clearance, nodes, replan)
     if math.isinf(model.thrust_range[1]):
         raise InputError("gfold needs vehicle.max_thrust on a mission: least fuel has no optimum without it")

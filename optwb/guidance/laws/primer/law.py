@@ -16,7 +16,7 @@ from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.onboard.kalman import KalmanFilter, estimate_noise
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import ahead, correction
-from optwb.guidance.replanning.preflight import is_mission, needs_margins
+from optwb.guidance.replanning.preflight import is_mission, needs_margins, require_descent
 from optwb.guidance.sequencer.legs import CLEARANCE, sinks_to_contact
 from optwb.landing.layout import MASS, MOTION, POSITION
 from optwb.landing.model import Model
@@ -50,7 +50,8 @@ def primer(
     """The law for a mission, or that for one burn in a vacuum, which needs no plan from the ground."""
     if math.isinf(model.thrust_range[1]):
         raise InputError("primer needs vehicle.max_thrust: least fuel has no optimum without it")
-    if not (is_mission(model) or (needs_margins(model) and smoothing is None)):
+    if not (is_mission(model) or (smoothing is None and needs_margins(model))):
+        require_descent("primer", model)
         return Primer(model, reserve, final_reserve, iterations, smoothing or _SMOOTHING)
     if smoothing is not None:
         raise InputError("primer takes no smoothing on a mission, where the thrust switches at once")

@@ -13,7 +13,7 @@ from optwb.guidance.onboard.model import OnboardModel, flyable
 from optwb.guidance.replanning.pilot import Pilot, corrected
 from optwb.guidance.replanning.preflight import as_planned, given_sequence, nominal_optimum
 from optwb.guidance.sequencer.legs import guidance_period
-from optwb.landing.layout import MASS, MOTION, POSITION
+from optwb.landing.layout import MASS, MOTION, POSITION, VELOCITY
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array, length
@@ -22,6 +22,7 @@ from optwb.problem.problem import Problem
 _ATTITUDE_LIMITS = (("gimbal", "max_deg"), ("gimbal", "max_rate_deg"), ("jets", "torque"))
 # The reference may use this share of those. Feedback takes about as much, and disturbances the rest.
 _TORQUE_SHARE = 0.35
+_SHORTEST_REACH = 5.0  # s; nearer the end, an error shows in the verdict itself
 
 
 class Tracking(Pilot):
@@ -51,8 +52,10 @@ class Tracking(Pilot):
         else:
             trajectory = stored or nominal_optimum("tracking", model, problem)
             self.schedule = gain_schedule(problem, trajectory, reserve, period)
-        if (kept := self.schedule.reserve) < 0.9 * reserve:
-            self.notes.append(f"The reference keeps only {max(kept, 0.0):.1%} of the thrust in reserve.")
+        self._reserve, self._is_behind = max(self.schedule.reserve, 0.0), False
+        if self._reserve < 0.9 * reserve:
+            self.notes.append(f"The reference keeps only {self._reserve:.1%} of the thrust in reserve.")
+        self._last_ignition = np.flatnonzero(self.schedule.thrust_range[:, 1] == 0.0).max(initial=-1) + 1
         # The vehicle that is steered is ahead of the true one by the engine's lag.
         self._row = int(np.abs(self.schedule.times[:-1] - self.lag.seconds).argmin())
         self._offset = np.zeros(3), np.zeros(3)  # of a rigid body's axis from the reference's, and its rate
@@ -67,6 +70,7 @@ class Tracking(Pilot):
         estimate = self.lag.prompt(state)
         error = schedule.states[row, MOTION] - estimate[MOTION]
         error[POSITION] += self._moved(target)
+        self._note_reach(state, row, error, time_to_go)
         if isinstance(schedule, RigidSchedule):
             size, direction = self._for_rigid_body(schedule, row, error, span)
         else:
@@ -75,6 +79,20 @@ class Tracking(Pilot):
             size, direction = length(wanted), wanted / length(wanted)
         thrust = self.thrust_within(size * estimate[MASS] / self.forces.gain, phase)
         return Command(thrust if schedule.thrust_range[row, 1] else 0.0, direction, time_to_go, span, phase)
+
+    def _note_reach(self, state: State, row: int, error: Array, time_to_go: float) -> None:
+        """Say, once, that the last burn is further behind its reference than the reserve can make up."""
+        schedule, most = self.schedule, self.schedule.thrust_range[row, 1]
+        if self._is_behind or row < self._last_ignition or time_to_go < _SHORTEST_REACH:
+            return
+        behind = float((error[POSITION] + 0.5 * time_to_go * error[VELOCITY]) @ schedule.direction[row])
+        reach = self._reserve * most / state.mass * time_to_go**2 / 4.0
+        if behind > reach + self.model.problem.touchdown.position:
+            self._is_behind = True
+            self.notes.append(
+                f"At {state.time:.1f} s it was {behind:.0f} m off its reference along the thrust, and the "
+                f"reserve closes about {reach:.0f} m. It cannot change the time of a burn, as primer can."
+            )
 
     def _for_rigid_body(
         self, schedule: RigidSchedule, row: int, error: Array, span: float
