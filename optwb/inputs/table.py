@@ -80,25 +80,6 @@ def lower_keys(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     return lowered
 
 
-def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of nested `data` with each dotted key of `changes` set to its value."""
-    result = lower_keys(data)
-    for dotted, value in changes.items():
-        *parents, last = (part.strip().lower() for part in str(dotted).split("."))
-        if not all([*parents, last]) or len(parents) > 8:
-            raise InputError(f"{shown(dotted)} is not a key; write one like vehicle.mass")
-        table = result
-        for depth, name in enumerate(parents, start=1):
-            path = ".".join(parents[:depth])
-            inner = table.get(name)
-            if not isinstance(inner, Mapping | Table | None):
-                refuse(dotted, f"{path} is a value, not a table; set it as a whole")
-            table[name] = lower_keys(dict(inner or {}), f"{path}.")
-            table = table[name]
-        table[last] = value
-    return result
-
-
 def _describe(prefix: str, detail: Mapping[str, Any]) -> str:
     key = prefix + ".".join(map(str, detail["loc"]))
     if detail["type"] == "missing":

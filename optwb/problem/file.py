@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from optwb.errors import InputError
+from optwb.inputs.dotted_keys import ends_in_index
 from optwb.inputs.messages import shown, suggestion
 from optwb.inputs.safe_json import check_nested
 from optwb.inputs.table import lower_keys
 from optwb.inputs.text_file import read_text
 from optwb.problem.catalogue import catalogue
-from optwb.problem.problem import Problem, changed
+from optwb.problem.problem import Problem, Start, changed
 from optwb.problem.tables.terrain import with_maps_in
 
 ProblemLike: TypeAlias = Problem | str | os.PathLike[str]
@@ -46,8 +47,10 @@ def load(name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     if not data:
         raise InputError(f"{path} is empty but for comments")
     stem = path.stem.encode(errors="replace").decode()[:200]
-    tables = changed({"name": stem, **lower_keys(data)}, overrides or {})
-    return Problem.from_dict(with_maps_in(path.parent, tables))
+    wholes = dict(overrides or {})
+    parts = {key: wholes.pop(key) for key in list(wholes) if ends_in_index(key)}
+    tables = with_maps_in(path.parent, changed({"name": stem, **lower_keys(data)}, wholes))
+    return _with_parts(tables, parts) if parts else Problem.from_dict(tables)
 
 
 def as_problem(problem: ProblemLike, caller: str) -> Problem:
@@ -76,6 +79,25 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{source} cannot be read: {error}") from None
     return data
+
+
+def _with_parts(tables: dict[str, Any], parts: Mapping[str, Any]) -> Problem:
+    """The problem with components of vectors, or ends of ranges, changed.
+
+    They are parts of the problem as read. The file may leave a vector to its default, give it in other axes,
+    or write a range as one number.
+    """
+    try:
+        problem = Problem.from_dict(tables)
+    except InputError as error:  # which the parts may mend, as by raising a start that is under the ground
+        try:
+            if isinstance(tables.get("start"), Mapping):
+                tables = tables | {"start": Start(**tables["start"]).model_dump(exclude_none=True)}
+            tables = changed(tables, parts)
+        except InputError:
+            raise error from None
+        return Problem.from_dict(tables)
+    return problem.replace(parts)
 
 
 def _culprit(text: str, error: tomllib.TOMLDecodeError) -> str:

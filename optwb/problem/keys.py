@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from optwb.errors import InputError
+from optwb.inputs.dotted_keys import COMPONENTS
 from optwb.inputs.messages import shown
 from optwb.inputs.table import Table, refuse
 from optwb.inputs.table_help import unit_of_field
 from optwb.problem.problem import Problem
 
-_COMPONENTS = ("east", "north", "up")
 _VECTORS = ("position", "velocity", "wind")
 
 
@@ -44,14 +44,12 @@ def numbers_under(problem: Problem, key: str) -> dict[str, float]:
 
 def with_number(problem: Problem, key: str, value: float) -> Problem:
     """A validated copy with one of `numbers` changed."""
-    data = problem.to_dict()
     *parents, last = _places(key)
-    inner: Any = data
+    inner: Any = problem.to_dict()
     for place in parents:
         inner = inner[place]
-    is_range = isinstance(inner.get(last) if isinstance(inner, dict) else None, list)
-    inner[last] = [value, value] if is_range else value
-    return problem.from_dict(data)
+    is_range = isinstance(inner, dict) and isinstance(inner.get(last), list)
+    return problem.replace({key: [value, value] if is_range else value})
 
 
 def unit_of(key: str) -> str:
@@ -78,8 +76,8 @@ def _places(key: str) -> list[Any]:
     """The names and list indices that lead to a key."""
     places: list[Any] = []
     for name in key.split("."):
-        if name in _COMPONENTS and places and places[-1] in _VECTORS:
-            places.append(_COMPONENTS.index(name))
+        if name in COMPONENTS and places and places[-1] in _VECTORS:
+            places.append(COMPONENTS.index(name))
         else:
             places.append(int(name) if name.isdecimal() and len(name) < 4 else name)
     return places
@@ -94,7 +92,7 @@ def _flattened(data: Any, key: str) -> Iterator[tuple[str, float]]:
     elif isinstance(data, list) and len(data) == 2 and isinstance(data[0], float) and data[0] == data[1]:
         yield key, data[0]
     elif isinstance(data, list):
-        names = _COMPONENTS if key.endswith(_VECTORS) and len(data) == 3 else range(len(data))
+        names = COMPONENTS if key.endswith(_VECTORS) and len(data) == 3 else range(len(data))
         for name, value in zip(names, data, strict=True):
             yield from _flattened(value, f"{key}.{name}")
 

@@ -6,8 +6,9 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from optwb.errors import InputError
+from optwb.inputs.dotted_keys import with_changes
 from optwb.inputs.messages import shown
-from optwb.inputs.table import lower_keys, with_changes, with_derived
+from optwb.inputs.table import lower_keys, with_derived
 from optwb.plottable import Displayed
 from optwb.problem.checks import check_problem, check_site
 from optwb.problem.plausibility import find_slips

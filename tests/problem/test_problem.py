@@ -99,6 +99,23 @@ def test_a_periapsis_under_the_ground_is_fine_if_the_start_is_not(anomaly):
     assert optwb.load(ORBIT, changes).start.orbit.periapsis_altitude == -5000.0
 
 
+def test_an_override_reaches_an_entry_a_component_and_the_end_of_a_range():
+    phases = [{"gate": {"altitude": 25, "range": 5}}, {}]
+    changes = {"phases.0.gate.altitude": 30, "phases.0.gate.range.1": "1 km", "target.velocity.up": -1}
+    problem = optwb.load(FLAT, {"phases": phases} | changes)
+    assert (problem.phases[0].gate.altitude, problem.phases[0].gate.range) == ((30, 30), (5, 1000))
+    assert problem.target.velocity == (0, 0, -1)
+    assert optwb.load(FLAT, {"phases": phases}).replace(changes) == problem
+    with pytest.raises(InputError, match="phases has 2, counted from 0"):
+        problem.replace({"phases.2.name": "third"})
+
+
+@pytest.mark.parametrize("down", [-1500, 10], ids=["valid without it", "under the ground without it"])
+def test_an_overridden_component_is_east_north_or_up_whatever_the_files_axes(down):
+    start = {"axes": "north-east-down", "position": [1, 2, down], "velocity": [0, 0, 5]}
+    assert optwb.load(FLAT, {"start.position.up": 1300, "start": start}).start.position == (2, 1, 1300)
+
+
 def test_the_ground_curves_away_under_a_distant_start():
     assert optwb.load(PLANAR, {"start.position": [0, "-400 km", "-30 km"]}).start.position[2] == -30e3
 
@@ -112,6 +129,11 @@ def test_the_ground_curves_away_under_a_distant_start():
         (ORBIT, {"limits.flight_time": 1}, "It belongs at the top"),
         (ORBIT, {"vehicle.self": None}, "unknown key 'vehicle.self'"),
         (ORBIT, {"vehicle.mass.x": 1}, "vehicle.mass is a value, not a table"),
+        (ORBIT, {"start.position.up": 1}, "it has no start.position"),
+        (ORBIT, {"phases.0.name": "a"}, "it has no phases"),
+        (FLAT, {"start.position.3": 1}, "start.position has east, north and up"),
+        (FLAT, {"start.position.up": None}, "cannot be removed alone"),
+        (FLAT, {"target.velocity.up": -1, "vehicle.mas": 1}, "Did you mean vehicle.mass?"),
         (ORBIT, {"vehicle..mass": 1}, "is not a key"),
         (ORBIT, {"vehicle": 3}, "vehicle: must be a table"),
         (ORBIT, {"vehicle.isp": None}, "vehicle.isp: is required"),

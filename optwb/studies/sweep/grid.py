@@ -10,13 +10,13 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from optwb.errors import InputError
+from optwb.inputs.dotted_keys import index_of
 from optwb.inputs.messages import shown
 from optwb.inputs.table import Table, refuse
 from optwb.inputs.values import Quantity, as_list
 from optwb.problem.problem import Problem
 from optwb.studies.batch.study import MAX_ROWS, require_size
 
-_COMPONENTS = {"east": 0, "north": 1, "up": 2}
 # Of keys whose reader wraps its Quantity: those that also take words, bounds, axes or a dispersion.
 _UNITS = {
     key: unit
@@ -112,18 +112,12 @@ class Grid:
 
     def problem_at(self, point: int) -> Problem:
         """Raises InputError if the point's values make no valid problem."""
-        data = self.problem.to_dict()
-        for key, value in self.values(point).items():
-            if is_of_the_law(key):
-                continue
-            value = whole_if_it_can_be(value) if key.startswith(_LAW_OPTIONS) else value
-            *parents, last = key.split(".")
-            inner: Any = data
-            for name in parents:
-                place = _place(key, inner, name)
-                inner = inner[place] if isinstance(inner, list) else inner.setdefault(place, {})
-            inner[_place(key, inner, last)] = value
-        return Problem.from_dict(data)
+        changes = {
+            key: whole_if_it_can_be(value) if key.startswith(_LAW_OPTIONS) else value
+            for key, value in self.values(point).items()
+            if not is_of_the_law(key)
+        }
+        return self.problem.replace(changes)
 
     def _require_a_valid_point(self) -> None:
         for point in np.linspace(0, self.size - 1, min(self.size, _MOST_PROBES)).round().astype(int):
@@ -145,8 +139,8 @@ def whole_if_it_can_be(value: Any) -> Any:
 
 def overlap(key: str, other: str) -> bool:
     """Whether two dotted keys are the same, or one is a part of the other."""
-    first, second = ([str(_COMPONENTS.get(name, name)) for name in k.split(".")] for k in (key, other))
-    return all(a == b for a, b in zip(first, second, strict=False))
+    pairs = zip(key.split("."), other.split("."), strict=False)
+    return all(a == b or (index_of(a) is not None and index_of(a) == index_of(b)) for a, b in pairs)
 
 
 def unit_of(key: str) -> str | None:
@@ -156,7 +150,7 @@ def unit_of(key: str) -> str | None:
     table: type[Table] | None = Problem
     unit, listed = None, False
     for name in key.split("."):
-        if listed and _index(name) is not None:
+        if listed and index_of(name) is not None:
             listed = False
             continue
         if listed and table is not None:
@@ -230,16 +224,3 @@ def _parts(annotation: Any) -> Iterator[Any]:
     yield annotation
     for argument in get_args(annotation):
         yield from _parts(argument)
-
-
-def _index(name: str) -> int | None:
-    return int(name) if re.fullmatch(r"[0-9]{1,3}", name) else _COMPONENTS.get(name)
-
-
-def _place(key: str, inner: Any, name: str) -> Any:
-    """Where `name` is in a table or a list of the problem."""
-    if isinstance(inner, list) and (index := _index(name)) is not None and index < len(inner):
-        return index
-    if not isinstance(inner, dict) or (_index(name) is not None and not inner):
-        refuse(key, "the problem has no such entry or component")
-    return name
