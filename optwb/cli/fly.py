@@ -51,7 +51,9 @@ def fly_command(
     seed: SeedOption = None,
     run: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Replay this run of optwb montecarlo with the same --seed."),
+        typer.Option(
+            metavar="N", help="Replay this run of optwb montecarlo with the same --seed and options."
+        ),
     ] = None,
     overrides: SetOption = None,
     out: OutOption = None,
@@ -68,8 +70,6 @@ def fly_command(
     options = assignments("--option", option)
     for name in options.keys() & {"problem", "law", "seed", "time_to_go", "dof"}:
         raise InputError(f"--option: {name} is not an option of a law")
-    if run is not None and (options or time_to_go is not None):
-        raise InputError("--run replays a study, which takes its options and time-to-go from the problem")
 
     with waiting(context.obj):
         problem = load_problem(name_or_path, overrides)
@@ -89,15 +89,14 @@ def fly_command(
         if out is not None:
             check_request(out, step=seconds, plot=not no_plot)
         progress.report(f"Flying {law}")
+        options = with_reference(law, options)
+        timing = None if time_to_go is None else number_or_text(time_to_go)
         if run is None:
-            timing = None if time_to_go is None else number_or_text(time_to_go)
-            flight = fly(
-                problem, law, time_to_go=timing, seed=seed or 0, dof=dof, **with_reference(law, options)
-            )
+            flight = fly(problem, law, time_to_go=timing, seed=seed or 0, dof=dof, **options)
         else:
             from optwb.studies.montecarlo import replay
 
-            flight = replay(problem, law, run, seed=seed or 0, dof=dof)
+            flight = replay(problem, (law, options | {"time_to_go": timing}), run, seed=seed or 0, dof=dof)
             problem = flight.problem
         optimum = quick_optimum(problem, flight) if flight.landed else None
 

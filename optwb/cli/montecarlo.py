@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from optwb.cli.laws import LawOptionsOption, LawsOption, read_laws
 from optwb.cli.options import (
     DofOption,
     JsonOption,
@@ -32,12 +33,8 @@ _LINES = {
 def montecarlo_command(
     context: typer.Context,
     name_or_path: ProblemArgument,
-    law: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A law in optwb list, or file.py:Name; zem-zev if left out. Repeatable."
-        ),
-    ] = None,
+    law: LawsOption = None,
+    option: LawOptionsOption = None,
     runs: Annotated[int, typer.Option(metavar="N", help="How many draws.")] = 100,
     optimum: Annotated[bool, typer.Option("--optimum", help="Also solve each draw.")] = False,
     dof: DofOption = 3,
@@ -53,7 +50,8 @@ def montecarlo_command(
 ) -> Report:
     """Fly laws on many draws of the problem's dispersions.
 
-    With --out, save each run as it ends, and resume a study that is there. fly --run replays one.
+    Without --law, zem-zev flies. With --out, save each run as it ends, and resume a study that is there.
+    fly --run replays one.
     """
     with waiting(context.obj), law_warnings() as warned:
         problem = load_problem(name_or_path, overrides)
@@ -63,7 +61,7 @@ def montecarlo_command(
         where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "out": out}
         study = montecarlo(
             problem,
-            law or "zem-zev",
+            read_laws(law or ["zem-zev"], option),
             runs=runs,
             seed=seed or 0,
             dof=dof,

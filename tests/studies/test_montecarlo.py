@@ -65,6 +65,20 @@ def test_a_run_replays_exactly(study, capfd):
     assert json.loads(capfd.readouterr().out)["position_miss"] == row["position_miss"]
 
 
+def test_the_command_takes_labels_and_options_and_fly_replays_them(tmp_path, capfd):
+    problem = ["mars-glide-slope", "--set", "dispersions.mass.uniform=4"]
+    laws = ["--law", "zem-zev", "--law", "stiff=zem-zev", "--option", "stiff.position_gain=7"]
+    laws += ["--option", "stiff.time_to_go=70"]
+    study = ["--runs", "1", "--workers", "1", "--no-plot", "--out", str(tmp_path)]
+    assert main(["montecarlo", *problem, *laws, *study]) == 0
+    masses = optwb.load_study(tmp_path).table.set_index("law")["final_mass"]
+    assert masses["stiff"] != masses["zem-zev"]
+    capfd.readouterr()
+    alone = ["--law", "zem-zev", "--option", "position_gain=7", "--time-to-go", "70", "--run", "0"]
+    assert main(["fly", *problem, *alone, "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)["final_mass"] == masses["stiff"]
+
+
 def test_the_optimum_tells_a_laws_failure_from_a_hopeless_draw():
     changes = {"vehicle.dry_mass": 356, "dispersions.mass.uniform": 4}
     found = optwb.montecarlo(PHOENIX.replace(changes), "zem-zev", runs=4, optimum=True, workers=1)
