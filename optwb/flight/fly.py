@@ -12,7 +12,7 @@ from optwb.flight.preflight import with_fixed_ends as with_fixed_ends
 from optwb.flight.python_law import describe
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Run, Simulator, call_seconds, require_dof
-from optwb.flight.tgo_tuning import choose_timing
+from optwb.flight.tgo_tuning import HungInRehearsalError, choose_timing
 from optwb.flight.verdict import judge
 from optwb.guidance.interface import CompiledLaw
 from optwb.guidance.registry import Law, find_law
@@ -100,16 +100,9 @@ def fly_on(
     except Exception as error:
         if law.built_in or isinstance(error, OptwbError):
             raise
-        rows = np.zeros((1, ROW_SIZE))
-        rows[0, STATE] = model.start_state()
-        run = Run(loop.LAW_FAILED, rows, model.site, fault=describe(error))
+        run = _not_flown(model, describe(error))
     else:
-        chosen = timing or _timing(simulator, law, made, dispersed=False)
-        run = simulator.run(made, chosen, seed)
-        if timing is None and isinstance(made, CompiledLaw) and run.log is not None:
-            fresh = cast(CompiledLaw, law.make(simulator.onboard))
-            run = run._replace(call_seconds=call_seconds(fresh, run.log))
-        how = "its own" if run.kept_time else str(chosen)
+        run, how = _flown(simulator, law, made, timing, seed)
         flew_alone = getattr(made, "flies_mission", False)
         how = "fixed" if fixed_duration(model) else how
     planned = ("plan",) * (simulator.onboard.consultations > consultations)
@@ -136,6 +129,27 @@ def fly_on(
         _rows=run.rows.copy(),
         _firings=run.firings,
     )
+
+
+def _flown(simulator: Simulator, law: Law, made: Any, timing: Timing | None, seed: int) -> tuple[Run, str]:
+    """The run of a law that has been `made`, and how its time-to-go was found."""
+    try:
+        chosen = timing or _timing(simulator, law, made, dispersed=False)
+    except HungInRehearsalError as error:
+        fault = f"was not flown, since at {error.time:.1f} s of a rehearsal it {error.fault}"
+        return _not_flown(simulator.model, fault), "none"
+    run = simulator.run(made, chosen, seed)
+    if timing is None and isinstance(made, CompiledLaw) and run.log is not None:
+        fresh = cast(CompiledLaw, law.make(simulator.onboard))
+        run = run._replace(call_seconds=call_seconds(fresh, run.log))
+    return run, "its own" if run.kept_time else str(chosen)
+
+
+def _not_flown(model: Model, fault: str) -> Run:
+    """A run that ends where it began."""
+    rows = np.zeros((1, ROW_SIZE))
+    rows[0, STATE] = model.start_state()
+    return Run(loop.LAW_FAILED, rows, model.site, fault=fault)
 
 
 def _ignitions(model: Model, run: Run) -> list[tuple[float, str]]:

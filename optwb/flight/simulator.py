@@ -18,7 +18,7 @@ from optwb.flight.python_law import Bridge, describe
 from optwb.flight.rigid.actuators import FIRINGS
 from optwb.flight.terrain_contact import cut_at_ground
 from optwb.guidance import interface
-from optwb.guidance.external.program import ProgramLaw
+from optwb.guidance.external.program import NoAnswerError, ProgramLaw
 from optwb.guidance.interface import CompiledLaw, PythonLaw
 from optwb.guidance.onboard.model import GroundSupport, OnboardModel, onboard_problem
 from optwb.guidance.sequencer import cycle
@@ -50,6 +50,7 @@ class Run(NamedTuple):
     site: Array  # the last one aimed for
     retargets: int = 0  # how many took place
     fault: str = ""  # of the law
+    hung: bool = False  # whether the fault is that a program was waited for in vain
     call_seconds: float = math.nan
     events: tuple[tuple[float, str], ...] = ()  # the law's own, with their times
     notes: tuple[str, ...] = ()
@@ -212,6 +213,7 @@ class Simulator:
         run = run._replace(
             call_seconds=statistics.median(bridge.seconds or [math.nan]),
             events=tuple(getattr(law, "events", ())),
+            hung=isinstance(bridge.fault, NoAnswerError),
             notes=tuple(getattr(law, "notes", ())),
         )
         if (kept := getattr(law, "kept_site", None)) is None:

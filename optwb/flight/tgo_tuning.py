@@ -16,6 +16,7 @@ import numpy as np
 from optwb.errors import InputError
 from optwb.flight import loop
 from optwb.flight.margins import NO_MARGIN, NOMINAL, Margin, Stress, margins
+from optwb.flight.point_mass import ROW_TIME
 from optwb.flight.simulator import Run, Simulator
 from optwb.flight.verdict import Outcome, judge
 from optwb.flight.violations import OF_STYLE, OF_THE_END
@@ -64,6 +65,15 @@ class _OwnClockError(Exception):
     """The law answers with a time-to-go of its own, so there is nothing to tune."""
 
 
+class HungInRehearsalError(Exception):
+    """A program gave no answer, and more rehearsals would each wait for it as long."""
+
+    def __init__(self, fault: str, time: float) -> None:
+        super().__init__(fault, time)
+        self.fault = fault  # it goes on from the words "the law"
+        self.time = time  # s into the rehearsal
+
+
 def choose_timing(
     simulator: Simulator,
     law: CompiledLaw | PythonLaw,
@@ -74,7 +84,7 @@ def choose_timing(
     """The problem's own choice, or else the tuned one. `make` gives the law afresh for each rehearsal.
 
     The ground guard is added only if no time lands cleanly without it. With `dispersed`, the timing is for a
-    study, and its margin covers the problem's dispersions.
+    study, and its margin covers the problem's dispersions. Raises HungInRehearsalError.
     """
     problem = simulator.onboard.problem
     guidance, steady = problem.guidance, getattr(law, "steady_time", False)
@@ -231,6 +241,8 @@ class _Tuner:
             run = simulator.run(law, timing, stress.seed or 0, legs=legs, stress=stress)
         except InputError:  # a poor time can take the flight off the terrain's map
             return _Trial(_Grade.MISSES, math.inf, False, 1.0, 0.0)
+        if run.hung:
+            raise HungInRehearsalError(run.fault, float(run.rows[-1, ROW_TIME]))
         if run.kept_time:
             raise _OwnClockError
         assert run.log is not None

@@ -132,6 +132,35 @@ def test_a_programs_fault_is_a_law_error(tmp_path, source, message):
     assert (flight.outcome, message in flight.message) == ("law-error", True)
 
 
+def test_a_program_that_hangs_is_waited_for_once(tmp_path):
+    starts = tmp_path / "starts"
+    law = program(tmp_path, f"import sys; open({str(starts)!r}, 'a').write('x'); sys.stdin.read()")
+    flight = optwb.fly(PHOENIX, law, timeout=0.2)
+    assert (flight.outcome, "of a rehearsal it gave no line" in flight.message) == ("law-error", True)
+    assert starts.read_text() == "x"
+    with pytest.raises(optwb.InputError, match="at its first call"):
+        optwb.montecarlo(PHOENIX.replace({"dispersions.mass.uniform": 1}), (law, {"timeout": 0.2}), workers=1)
+    assert starts.read_text() == "xx"
+
+
+@pytest.mark.parametrize(
+    ("key", "timeout", "message"),
+    [("accel", 600, "must be \"acceleration\", not 'accel'"), ("u", 0.3, 'last printed \'{"u": [0, 0, 1]}')],
+)
+def test_a_wrong_key_is_quoted_and_a_misspelt_one_is_not_waited_for(tmp_path, key, timeout, message):
+    source = f"""while input(): print('{{"{key}": [0, 0, 1]}}', flush=True)"""
+    flight = optwb.fly(PHOENIX, program(tmp_path, source), timeout=timeout)
+    assert message in flight.message
+    assert "flush" not in flight.message
+
+
+def test_a_log_that_looks_like_an_answer_is_passed_over(tmp_path):
+    source = AS_A_PROGRAM.replace('"hello from a program"', 'json.dumps({"accel": [0, 0, 1]})')
+    assert optwb.fly(FIXED, program(tmp_path, source)).final_mass == pytest.approx(
+        optwb.fly(FIXED, InPython).final_mass
+    )
+
+
 def test_bad_flight_code_is_refused(library, tmp_path):
     (tmp_path / "text.so").write_text("not a library")
     for law, options, message in [

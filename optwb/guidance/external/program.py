@@ -27,14 +27,19 @@ from typing import IO, Any
 
 from optwb.errors import InputError
 from optwb.guidance.interface import LawFaultError, State, Target
-from optwb.inputs.messages import shown
+from optwb.inputs.messages import nearest, shown
 from optwb.inputs.values import is_number
 from optwb.landing.model import Model
 
 _TIMEOUT = 60.0  # s for one answer; enough for MATLAB to start
 _GRACE = 2.0  # s for a program to end once its input is closed
+_AFTER_A_SLIP = 1.0  # s for the answer itself to follow a line that looks like a misspelt one
 _LONGEST_LINE = 1_000_000  # bytes
 _WAITING_LINES = 100  # unread, after which a program that floods its output has to wait
+
+
+class NoAnswerError(LawFaultError):
+    """The program was waited for in vain. To ask it again would cost that time again."""
 
 
 class Program:
@@ -125,11 +130,12 @@ class _Process:
         self._lines: queue.Queue[bytes] = queue.Queue(_WAITING_LINES)
         threading.Thread(target=_write, args=(self._questions, self._child.stdin), daemon=True).start()
         threading.Thread(target=_read, args=(self._child.stdout, self._lines), daemon=True).start()
+        self._has_answered = False
         self.end = weakref.finalize(self, _end, self._child, self._questions, self._lines)
 
     def ask(self, message: dict[str, Any], timeout: float) -> dict[str, Any]:
         self._questions.put(json.dumps(message).encode() + b"\n")
-        deadline = time.monotonic() + timeout
+        deadline, printed, slip = time.monotonic() + timeout, b"", ""
         while (left := deadline - time.monotonic()) > 0.0:
             try:
                 line = self._lines.get(timeout=left)
@@ -137,29 +143,61 @@ class _Process:
                 break
             if not line:
                 self.end()
-                raise LawFaultError(f"ended with exit status {self._child.returncode} and no answer")
+                ending = f"ended with exit status {self._child.returncode} and no answer"
+                raise LawFaultError(slip or ending)
             if (answer := _answer_in(line)) is not None:
+                self._has_answered = True
                 return answer
             sys.stderr.write(line.decode(errors="replace"))
-        raise LawFaultError(
-            f'gave no line with an "acceleration" in {timeout:g} s (option timeout). '
-            "Does it end each answer with a new line, and flush its output?"
-        )
+            printed = line.strip() or printed
+            # A program that has answered before knows the key, so such a line is only a log.
+            if not (slip or self._has_answered) and (slip := _slip_in(line)):
+                deadline = min(deadline, time.monotonic() + _AFTER_A_SLIP)
+        raise NoAnswerError(slip or _silence(timeout, printed))
+
+
+def _object_in(line: bytes) -> dict[str, Any] | None:
+    """The JSON object that a line ends with. A prompt, or text with no new line, may come before it."""
+    try:
+        found: dict[str, Any] = json.loads(line[line.index(b"{") :])
+    except (RecursionError, ValueError):
+        return None
+    return found
 
 
 def _answer_in(line: bytes) -> dict[str, Any] | None:
-    """The answer that a line ends with. A prompt, or text with no new line, may come before it."""
-    try:
-        answer = json.loads(line[line.index(b"{") :])
-    except RecursionError:
-        return None
-    except ValueError:
-        if b'{"acceleration"' in line.replace(b" ", b""):
-            raise LawFaultError(
-                f"answered {shown(line.decode(errors='replace'))}, which is not JSON"
-            ) from None
-        return None
-    return answer if "acceleration" in answer else None
+    """None for a line that is not meant as an answer."""
+    found = _object_in(line)
+    if found is None and b'{"acceleration"' in line.replace(b" ", b""):
+        raise LawFaultError(f"answered {_quoted(line)}, which is not JSON")
+    return found if found and "acceleration" in found else None
+
+
+def _slip_in(line: bytes) -> str:
+    """The fault of a line that looks like an answer under the wrong key; empty for any other line."""
+    found = _object_in(line) or {}
+    for key, value in found.items():
+        is_meant = "reusable" in found or nearest(key, ["acceleration"]) is not None
+        if is_meant and isinstance(value, list) and len(value) == 3:
+            return f'answered {_quoted(line)}, where the key must be "acceleration", not {shown(key)}'
+    return ""
+
+
+def _silence(timeout: float, printed: bytes) -> str:
+    """The fault of a program whose time ran out. `printed` is its last line since the question."""
+    fault = f'gave no line with an "acceleration" in {timeout:g} s (option timeout).'
+    if printed:
+        fault += f" It last printed {_quoted(printed)}."
+    if _object_in(printed) is not None:
+        return f'{fault} An answer is like {{"acceleration": [x, y, z]}}.'
+    return (
+        f"{fault} Does it end each answer with a new line, and flush its output? "
+        "Does it read past the end of a line, as Octave's fgetl does?"
+    )
+
+
+def _quoted(line: bytes) -> str:
+    return shown(line.decode(errors="replace").strip())
 
 
 def _write(questions: "queue.Queue[bytes]", pipe: IO[bytes]) -> None:

@@ -21,6 +21,7 @@ from optwb.errors import InputError, OptwbError
 from optwb.flight.fly import fly_on, rehearsed
 from optwb.flight.result import Flight
 from optwb.flight.simulator import Simulator
+from optwb.flight.tgo_tuning import HungInRehearsalError
 from optwb.guidance.external.program import Program
 from optwb.guidance.interface import LawFaultError
 from optwb.guidance.registry import Law
@@ -70,14 +71,18 @@ class Guard:
         self._process = None
 
     def rehearsed(self, simulator: Simulator, law: Law) -> Timing:
-        """As `rehearsed`. If a rehearsal loses the law, a built-in one rehearses in its place."""
+        """As `rehearsed`. If a rehearsal loses the law, a built-in one rehearses in its place.
+
+        A program that does not answer its first call is refused, since every run would wait for it too.
+        """
         try:
             timing: Timing = self.run(rehearsed, simulator, law)
+        except HungInRehearsalError as error:
+            if error.time == 0.0:
+                raise InputError(f"at its first call, law {law.name} {error.fault}") from None
+            return _rehearsed_by_another(simulator, law, error.fault)
         except LawLostError as error:
-            other = stand_in(law)
-            message = f"in a rehearsal, law {law.name} {error}. It flies with the time-to-go of {other.name}."
-            warnings.warn(message, LawWarning, stacklevel=1)
-            timing = rehearsed(simulator, other)
+            return _rehearsed_by_another(simulator, law, str(error))
         return timing
 
     def fly(self, simulator: Simulator, law: Law, timing: Timing | None = None, **options: Any) -> Flight:
@@ -134,6 +139,14 @@ class Guard:
             return self._ask(request, again=False)
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         raise LawLostError(f"ended its process: {cause}{place}")
+
+
+def _rehearsed_by_another(simulator: Simulator, law: Law, fault: str) -> Timing:
+    other = stand_in(law)
+    stop = "" if fault.endswith((".", "?")) else "."
+    message = f"in a rehearsal, law {law.name} {fault}{stop} It flies with the time-to-go of {other.name}."
+    warnings.warn(message, LawWarning, stacklevel=1)
+    return rehearsed(simulator, other)
 
 
 class _Process:
