@@ -123,8 +123,7 @@ def problem_sections(problem: "Problem", warnings: list[str]) -> list[Section]:
 
 def broken_limits(row: dict[str, Any]) -> str:
     """A flight's violations in words."""
-    units = row["violation_units"]
-    return ", ".join(f"{name} by {by:.3g} {units[name]}" for name, by in row["violations"].items())
+    return ", ".join(row["violation_texts"].values())
 
 
 def handover_text(handover: dict[str, Any]) -> str:

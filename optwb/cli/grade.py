@@ -75,10 +75,7 @@ def _describe(result: "Grade", summary: Mapping[str, Any]) -> list[Section]:
         rows += [(breach.check, str(breach)) for breach in result.breaches]
     else:
         rows += [("Why", result.message)] * bool(result.message)
-        broken = ", ".join(
-            f"{name} by {excess:.3g} {verdict.violation_units[name]}"
-            for name, excess in verdict.violations.items()
-        )
+        broken = ", ".join(verdict.violation_texts.values())
         rows += [
             ("Flight time", f"{verdict.flight_time:.3f} s"),
             ("Final mass", f"{verdict.final_mass:.4f} kg"),

@@ -104,6 +104,7 @@ class Flight(Verdict, Descent, Displayed):
             "outcome": self.outcome.value,
             "violations": dict(self.violations),
             "violation_units": dict(self.violation_units),
+            "violation_texts": dict(self.violation_texts),
             "propellant": self.propellant,
             **self.budget.summary(),
             "time_to_go": self.time_to_go,

@@ -48,6 +48,7 @@ class Verdict:
     touchdown_rate_deg: float | None  # the greatest of a rigid body's three rates
     violations: Mapping[str, float]  # the worst of each limit that was broken
     violation_units: Mapping[str, str]
+    violation_texts: Mapping[str, str]  # each in words, which for a gate name its phase and its bounds
     engine_switches: int
 
 
@@ -88,6 +89,7 @@ def judge(model: Model, run: Run, anywhere: bool = False) -> Verdict:
         touchdown_rate_deg=rate,
         violations={violation.name: violation.amount for violation in broken},
         violation_units={violation.name: violation.unit for violation in broken},
+        violation_texts={violation.name: str(violation) for violation in broken},
         engine_switches=count_switches(run.rows[1:, ROW_LAST_THRUST], model.thrust_range),
     )
 

@@ -12,7 +12,7 @@ from optwb.flight.simulator import Run
 from optwb.guidance import interface
 from optwb.guidance.sequencer.legs import VERTICAL_TILT_DEG
 from optwb.landing.layout import POSITION, STATE
-from optwb.landing.limits import Constraint
+from optwb.landing.limits import Bound, Constraint
 from optwb.landing.model import Model
 from optwb.landing.physics.frames import angle_between
 from optwb.landing.turning import turning_excesses
@@ -44,6 +44,7 @@ OF_THE_END = (
 _TURNING_STEP = 1.0  # s, over which the turning of a held command is measured
 _GATE_SAMPLES = 2000  # over the steps on each side of the nearest approach to a gate
 _SETTLING = 7.0  # time constants of the engine's lag, after which it is within 0.1% of its command
+_SIDES = {"at most": "above", "at least": "below"}  # of a bound that is broken
 _DIRECTION = slice(ROW_DIRECTION, ROW_DIRECTION + 3)
 
 
@@ -54,6 +55,10 @@ class Violation(NamedTuple):
     amount: float
     tolerance: float
     unit: str
+    words: str = ""  # where the name and the amount do not say enough
+
+    def __str__(self) -> str:
+        return self.words or f"{self.name} by {self.amount:.3g} {self.unit}"
 
 
 def violations(model: Model, run: Run, site: Array) -> list[Violation]:
@@ -145,8 +150,30 @@ def _at_gates(model: Model, rows: Array, site: Array) -> Iterator[Violation]:
         ]
         fine = np.concatenate([times, *(np.linspace(first, last, _GATE_SAMPLES) for first, last in spans)])
         outside, tilt = _outside_gate(model, rows, site, constraints, fine)
-        yield _own("gate", outside.min())
-        yield _own("gate_tilt", tilt[outside <= outside.min() + _OWN_CHECKS["gate"][0]].min())
+        phase = model.phases[number].name or f"phases.{number}"
+        missed = _own("gate", outside.min())
+        if missed.amount > missed.tolerance:
+            nearest = _interpolated(fine[[outside.argmin()]], times, rows[:, STATE])
+            bounds = _missed_bounds(model, nearest, site, constraints)
+            yield missed._replace(words=f"gate of {phase} by {' and '.join(bounds)}")
+        tilted = _own("gate_tilt", tilt[outside <= missed.amount + missed.tolerance].min())
+        yield tilted._replace(words=f"gate_tilt of {phase} by {tilted.amount:.3g} {tilted.unit}")
+
+
+def _missed_bounds(
+    model: Model, state: Array, site: Array, constraints: tuple[Constraint, ...]
+) -> Iterator[str]:
+    """Each bound of a gate that a state misses, in words. At the best moment, two often miss by as much."""
+    for constraint in constraints:
+        if constraint.order == 0:
+            continue
+        (amounts,) = model.violations(state, site=site, constraints=[constraint]).values()
+        if (amount := float(amounts.max())) > _OWN_CHECKS["gate"][0]:
+            assert isinstance(constraint.condition, Bound)
+            quantity = constraint.name.removeprefix("gate_")
+            side = _SIDES.get(constraint.condition.relation, "not")
+            bound = f"{constraint.parameters[0]:g} {constraint.unit}"
+            yield f"{amount:.3g} {constraint.unit} ({quantity} {side} {bound})"
 
 
 def _outside_gate(

@@ -63,3 +63,13 @@ def test_each_phase_is_judged_by_its_own_limits():
     assert flight.violations["phase_speed"] == pytest.approx(0.91, abs=0.1)
     with pytest.raises(optwb.InputError, match="cannot meet a gate"):
         optwb.fly(gated, "gravity-turn")
+
+
+def test_a_missed_gate_is_named_with_its_bound_and_unit():
+    phases = [{"name": "approach", "gate": {"altitude": [0, 1e5], "vertical_speed": [20, 30]}}, {}]
+    waypoints = [{"position": [0, 0, 100], "velocity": [0, 0, -5]}]
+    problem = optwb.load("mars-glide-slope", {"phases": phases, "guidance.waypoints": waypoints})
+    flight = optwb.fly(problem, "zem-zev", time_to_go="energy")
+    words = f"gate of approach by {flight.violations['gate']:.3g} m/s (vertical_speed below 20 m/s)"
+    assert flight.summary()["violation_texts"]["gate"] == words
+    assert words in flight._repr_html_()

@@ -188,7 +188,12 @@ def _judge(steps: Steps, site: Array) -> Verdict:
         by_unit["deg/s^2"] = math.inf
     units = verdict.violation_units
     broken = {name: by for name, by in verdict.violations.items() if by > by_unit.get(units[name], 0.0)}
-    return replace(verdict, violations=broken, violation_units={name: units[name] for name in broken})
+    return replace(
+        verdict,
+        violations=broken,
+        violation_units={name: units[name] for name in broken},
+        violation_texts={name: verdict.violation_texts[name] for name in broken},
+    )
 
 
 def _control(steps: Steps) -> tuple[Array, Array]:

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from optwb.landing.derived.budget import terms_shown
 from optwb.views.display.parts import Sheet, mark, notes, share, tabulate
-from optwb.views.display.results import broken
 
 if TYPE_CHECKING:
     from optwb.studies.compare import Comparison
@@ -39,13 +38,14 @@ def comparison_sheet(comparison: "Comparison") -> Sheet:
     dof, clean = laws[0]["dof"], sum(row["outcome"] == "landed" and not row["violations"] for row in laws)
     for row in laws:
         remarks.append((row["law"], row["message"]))
-        plain = comparison.point_mass_flights.get(row["law"])
-        units = {**row["violation_units"], **(plain.violation_units if plain else {})}
         if row["fallback_share"]:
             remarks.append((row["law"], f"another law flew {row['fallback_share']:.0%} of its cycles"))
-        for suffix, where in (("", ""), ("_3dof", "in 3-DOF, ")):
-            if f"outcome{suffix}" in row:
-                limits = broken(row[f"violations{suffix}"], units)
+        for suffix, where, flights in (
+            ("", "", comparison.flights),
+            ("_3dof", "in 3-DOF, ", comparison.point_mass_flights),
+        ):
+            if row["law"] in flights:
+                limits = ", ".join(flights[row["law"]].violation_texts.values())
                 row[f"outcome{suffix}"] = mark(row[f"outcome{suffix}"], broke_a_limit=bool(limits))
                 remarks.append((row["law"], limits and f"{where}breaks {limits}"))
     remarks += [(law, f"refused: {reason}") for law, reason in comparison.refused.items()]

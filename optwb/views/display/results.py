@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from optwb.landing.derived.budget import Budget, terms_shown
 from optwb.landing.derived.profile import Profile
-from optwb.views.display.parts import Block, Mark, Sheet, listing, mark, notes, tabulate, text
+from optwb.views.display.parts import Block, Mark, Sheet, listing, mark, notes, tabulate
 from optwb.views.display.problem import as_read_blocks
 
 if TYPE_CHECKING:
@@ -201,15 +201,8 @@ def grade_sheet(grade: "Grade") -> Sheet:
     return Sheet(grade.problem.name, "Grade", mark(grade.outcome), "It breaks the problem's physics.", blocks)
 
 
-def broken(violations: Mapping[str, float], units: Mapping[str, str]) -> str:
-    """The limits that a flight broke, and by how much."""
-    return ", ".join(
-        f"{name} by {text(by, '.3g')} {units.get(name, '')}".strip() for name, by in violations.items()
-    )
-
-
 def _ending(kind: str, row: dict[str, Any], extra: list[Block]) -> Sheet:
-    limits = broken(row["violations"], row.get("violation_units", {}))
+    limits = ", ".join(row["violation_texts"].values())
     row = row | {"broken": limits or "none"}
     statement = row["message"] or (f"It breaks {limits}." if limits else "It keeps every limit.")
     blocks = [listing("Result", row, _COST), listing("At the end", row, _END), *extra]
