@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _FROM_OPTIMUM = {
     "site": "the site",
     "start": "the start's free angles",
-    "waypoints": "a waypoint at each gate",
+    "waypoints": "a waypoint between phases",
     "ignition": "the time of ignition",
     "plan": "a plan for the nominal vehicle",
 }

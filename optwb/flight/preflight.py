@@ -55,7 +55,7 @@ def _solved(problem: Problem, dof: int) -> "Solution":
 def with_fixed_ends(problem: Problem) -> Problem:
     """The problem with a free site, free orbit angles, gates and the end of a coast set to the optimum's.
 
-    Each gate becomes a waypoint, unless the problem has waypoints of its own. `guidance.from_optimum` lists
+    Each change of phase gets a waypoint, unless the problem has its own. `guidance.from_optimum` lists
     what was set.
     """
     model, guidance = Model(problem), problem.guidance

@@ -145,7 +145,8 @@ class _Tuner:
             self._factors.append(best.factor)
             times.append(f"{best.seconds:.4g} s")
         if best.grade >= _Grade.MISSES and best.cost >= _HOPELESS * self._trial(_LEAST_FACTOR).cost:
-            words = "mean-velocity, as no time comes near to landing in rehearsal"
+            why = "the law fails" if best.grade == _Grade.LAW_FAILS else "no time comes near to landing"
+            words = f"mean-velocity, as {why} in rehearsal"
             return best, Timing("mean-velocity", 1.0, may_update, self._guard, (), words)
         if best.grade > _Grade.ABRUPT:
             words = f"{' + '.join(times)}, the best of rehearsals that all fail or break a limit"

@@ -57,6 +57,7 @@ LAWS = {
 _MAX_BYTES = 10_000_000
 _PROGRAM = "run:"
 _LIBRARY = re.compile(r"(.+\.(?:so(?:\.[0-9]+)*|dll|dylib))(?::(.*))?", re.IGNORECASE)
+_TO_COMPILE = re.compile(r"(.+)\.(?:c|cc|cpp|cxx)(?::(\w*))?", re.IGNORECASE)
 
 
 class Law(NamedTuple):
@@ -90,6 +91,13 @@ def find_law(law: Any, tables: Mapping[str, Mapping[str, Any]], options: Mapping
             raise InputError(f"{shown(law)} must name a function, as in library.so:function")
         library = Library.read(match[1], match[2], options)
         return Law(law, library, False, None, library.digest + settings)
+    if isinstance(law, str) and (match := _TO_COMPILE.fullmatch(law)):
+        raise InputError(
+            f"{shown(law)} is source code. Compile it into a shared library first, as with "
+            f"cc -O2 -shared -fPIC -I FOLDER {law.removesuffix(f':{match[2]}')} -o {match[1]}.so -lm, "
+            f"and name that: {match[1]}.so:{match[2] or 'function'}. "
+            "FOLDER holds optwb_law.h, whose path optwb list prints."
+        )
     if isinstance(law, str) and ":" not in law and not law.lower().endswith(".py"):
         name = law.strip().lower()
         if name not in LAWS:

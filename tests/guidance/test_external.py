@@ -169,6 +169,8 @@ def test_bad_flight_code_is_refused(library, tmp_path):
         (f"{library}:law", {"gain": 1}, "p0 to p63"),
         (f"{tmp_path}/text.so:law", {}, "failed to load"),
         (f"{tmp_path}/none.so:law", {}, "is not a file"),
+        ("my_law.c:my_law", {}, "shared library first.* my_law.c -o my_law.so .*my_law.so:my_law"),
+        ("my_law.c", {}, "shared library first.* my_law.c -o "),
         (f"run:{tmp_path}/none", {}, "no program"),
     ]:
         with pytest.raises(optwb.InputError, match=message):

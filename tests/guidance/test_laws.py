@@ -189,3 +189,13 @@ def test_each_time_to_go_is_what_its_name_says():
     )
     assert gained == pytest.approx(np.linalg.norm(velocity + gravity * burn), rel=1e-3)
     assert first_time_to_go(lunar(16.1508), "mean-velocity") == pytest.approx(581.85, abs=0.1)  # Remesh's
+
+
+def test_too_low_a_position_gain_is_told_the_true_bound():
+    with pytest.raises(optwb.InputError, match=r"at least 2 \(gamma \+ 2\), here 6,"):
+        optwb.fly(PHOENIX, "fractional-polynomial", position_gain=3)
+
+
+def test_a_law_that_raises_is_not_said_to_miss_in_rehearsal():
+    flight = optwb.fly(PHOENIX, lambda state, _: state.no_such_field)
+    assert flight.time_to_go == "mean-velocity, as the law fails in rehearsal"

@@ -33,7 +33,7 @@ def fractional_polynomial(
     model: Model,
     *,
     gamma: Annotated[float, Field(gt=0.0, le=10.0)] = 1.0,
-    position_gain: Annotated[float, Field(gt=4.0, le=200.0)] = 9.0,
+    position_gain: Annotated[float, Field(le=200.0)] = 9.0,  # its least value depends on gamma
     final_acceleration: _Vector | None = None,
 ) -> CompiledLaw:
     """`position_gain` is k. The default lies midway between E-guidance and the quadratic law.
