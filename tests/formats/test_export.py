@@ -176,3 +176,11 @@ def test_spk_without_spiceypy_names_the_extra(pinpoint, tmp_path, monkeypatch):
 def test_only_results_are_exported(pinpoint, tmp_path):
     with pytest.raises(optwb.InputError, match="Solution or a Flight"):
         optwb.export(pinpoint.problem, "csv", tmp_path)
+
+
+def test_the_gains_say_what_error_they_can_close(pinpoint, tmp_path):
+    (file,) = optwb.export(pinpoint, "gains", tmp_path, step=10)
+    header = " ".join(line[2:] for line in file.read_text().splitlines() if line.startswith("#"))
+    spare = float(re.search(r"roughly (\S+) t\^2 / 4 metres", header)[1])
+    vehicle = pinpoint.problem.vehicle
+    assert spare == pytest.approx(0.05 * vehicle.max_thrust / vehicle.mass, rel=0.05)

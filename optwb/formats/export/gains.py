@@ -10,9 +10,10 @@ from optwb.guidance.laws.tracking.gains import RESERVE, gain_schedule
 from optwb.guidance.laws.tracking.law import Tracking
 from optwb.guidance.onboard.model import onboard_problem
 from optwb.inputs.options import checked_options
-from optwb.landing.layout import POSITION, STATE
+from optwb.landing.layout import MASS, POSITION, STATE
 from optwb.landing.model import Model
 from optwb.landing.variants import to_site
+from optwb.numerics.arrays import lengths
 
 _MOST_ROWS = 200_000
 _MOTION = ("x", "y", "z", "vx", "vy", "vz")
@@ -57,7 +58,22 @@ class Gains:
             f"These rows are NOT the certified flight: they are the best one near it that keeps "
             f"{max(self.schedule.reserve, 0.0):.1%} of the thrust in reserve, and margins from other limits."
         )
-        return [moved, self._source.axes, "Units are SI.", _LAW]
+        return [moved, self._source.axes, "Units are SI.", _LAW, self._authority]
+
+    @property
+    def _authority(self) -> str:
+        """A spare acceleration a, used one way and then the other, moves the vehicle by a t² / 4."""
+        schedule = self.schedule
+        lit = schedule.thrust_range[:, 1] > 0.0
+        full = schedule.thrust_range[:, 1] / schedule.states[:-1, MASS]
+        spare = round(max(0.0, float((full - lengths(schedule.acceleration))[lit].min())), 4)
+        return (
+            "The feedback closes only small errors, since it cannot change the time of anything. "
+            f"Where the thrust is nearest its limit, {spare:.2g} m/s^2 is spare. In t seconds of such a burn "
+            f"it closes a position error along the thrust of roughly {spare:.2g} t^2 / 4 metres, "
+            "and less with errors of velocity or thrust too. This is an estimate, not a guarantee: "
+            "fly your own start errors."
+        )
 
     def write(self, file: BinaryIO) -> None:
         """Comment lines that begin with #, a line of names, then the rows."""
