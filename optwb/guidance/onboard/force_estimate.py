@@ -25,6 +25,7 @@ _WANDER = np.array([1e-4, 2e-3, 0.3, 0.3, 0.3])
 _MODEL_ERROR = 1e-3  # of a reading, from taking the forces at the middle of a cycle
 _LEAST_NOISE = 1e-4  # m/s²
 _POINTING_ERROR = 0.05  # rad, by which a rigid body's thrust may be off its command
+_OBEYED = 0.02  # rad
 _GAIN, _DENSITY, _WIND = 0, 1, slice(2, 5)
 
 
@@ -58,7 +59,8 @@ class ForceEstimate:
     def command_for(self, state: State, acceleration: Array) -> Array:
         """The command that gives a thrust `acceleration` with the true engine. It is noted as `commanded`."""
         size = length(acceleration)
-        thrust = min(max(state.mass * size / self.gain, state.min_thrust), state.max_thrust)
+        allowed = min(size / self.gain, self._problem.limits.max_acceleration or math.inf)
+        thrust = min(max(state.mass * allowed, state.min_thrust), state.max_thrust)
         self.commanded(state, thrust, acceleration / size if size else state.up)
         return acceleration / self.gain
 
@@ -75,6 +77,11 @@ class ForceEstimate:
         thrust = self._mean_thrust(command, span)
         if thrust == 0.0 and self._problem.aerodynamics is None:
             return
+        # The sequencer may have held the command to a limit, or flown some cycles by itself.
+        flown = state.direction if state.direction.any() else direction
+        if length(flown - direction) > _OBEYED or span > 1.5 * state.period:
+            return
+        direction = flown
         if self._problem.aerodynamics is None and state.sensed @ direction > 0.0:
             direction = state.sensed / length(state.sensed)  # in a vacuum it shows where the engine pointed
         middle = 0.5 * np.concatenate(
