@@ -46,6 +46,11 @@ def test_a_long_vertical_phase_sinks_at_its_speed_limit():
     assert row["excess_percent"] < 6.0
 
 
+def test_a_law_that_ends_leaning_is_turned_upright_for_a_vertical_phase():
+    flight = optwb.fly(optwb.load(CASES / "gated-mars.toml"), "zem-zev")
+    assert (flight.outcome, flight.violations) == ("landed", {})
+
+
 def test_a_rigid_body_is_held_to_its_own_limits():
     problem = optwb.load("lunghi-divert", {"rigid_body.max_rate_deg": 1})
     flight = optwb.fly(problem, "polynomial-search", dof=6)

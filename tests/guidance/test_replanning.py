@@ -1,5 +1,6 @@
 """`primer` and `gfold` on whole missions, and the plan that they carry."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import pytest
 
 import optwb
 from optwb.flight.simulator import onboard_model
+from optwb.guidance.interface import State
 from optwb.guidance.laws.gfold import mission
+from optwb.guidance.onboard.force_estimate import ForceEstimate
 from optwb.guidance.replanning import sweep
 from optwb.guidance.replanning.limits import Margins
 from optwb.guidance.replanning.plan import MissionPlan
@@ -143,6 +146,52 @@ def test_a_deorbit_burn_on_noisy_navigation_leaves_a_coast_that_clears_the_groun
     assert landing(problem, "primer").violations == {}
 
 
+@pytest.mark.parametrize("law", [*LAWS, "tracking"])
+@pytest.mark.parametrize("name", ["booster-in-air", "mars-divert"])
+def test_a_lagging_engine_lands_as_a_prompt_one_does(name, law):
+    assert landing(case(name).replace({"vehicle.thrust_lag": 0.3}), law).violations == {}
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_shallow_approach_on_noisy_navigation_stays_clear_of_the_ground(seed):
+    problem = optwb.load("lunar-pinpoint").replace({"navigation": NOISE})
+    flight = optwb.fly(problem, "primer", seed=seed)
+    assert flight.landed, flight.message
+    assert flight.propellant < 1.002 * least_propellant(problem)
+
+
+def test_the_reserve_for_an_unknown_engine_is_freed_once_it_is_lit():
+    problem = optwb.load("lunar-nominal").replace({"navigation.position_noise": 0.1})
+    assert landing(problem, "primer").propellant < 1.005 * least_propellant(problem)
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_a_waypoint_is_flown_in_air_with_a_lagging_engine(law):
+    landing(optwb.load("phoenix"), law)
+
+
+@pytest.mark.parametrize("law", ["primer", "tracking"])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_tip_an_upright_touchdown(law, seed):
+    problem = case("mars-divert").replace({"touchdown.tilt_deg": 5, "navigation": RADAR})
+    assert landing(problem, law, seed=seed).touchdown_tilt_deg < 5
+
+
+def test_a_command_that_the_sequencer_limited_teaches_nothing_of_the_engine():
+    model = Model(case("booster-in-air"))
+    up, start = np.array([0.0, 0.0, 1.0]), model.start_state()
+    state = State(
+        0.0, start[:3], start[3:6], start[6], -9.8 * up, up, 20 * up, 3e3, 2e5, 8e5, 2765.0, 0.1, up
+    )
+    forces = ForceEstimate(model)
+    forces.commanded(state, 4e5, np.array([0.6, 0.0, 0.8]))
+    forces.update(replace(state, time=0.1))
+    assert forces.gain == 1.0
+    forces.commanded(state, 4e5, up)
+    forces.update(replace(state, time=0.1))
+    assert forces.gain != 1.0
+
+
 def test_an_upright_touchdown_is_turned_for_in_time():
     assert landing(case("mars-divert").replace({"touchdown.tilt_deg": 5}), "primer").touchdown_tilt_deg < 5
 
@@ -183,6 +232,7 @@ def test_gfold_says_when_it_only_tracks_an_old_plan(monkeypatch):
     ("problem", "options", "words"),
     [
         (MARS, {"smoothing": 1e-3}, "no smoothing"),
+        (case("hoverslam"), {}, "vehicle.ignitions"),
         (MARS.replace({"vehicle.dry_mass": 1440}), {}, "propellant"),
     ],
 )

@@ -62,6 +62,13 @@ def test_a_stored_reference_is_followed_from_another_start_with_a_weak_engine():
     assert flight.landed
     assert flight.position_miss < 0.5
     assert "plan" not in flight.from_optimum
+    assert flight.notes == ()
+
+
+def test_it_says_when_it_is_beyond_the_reach_of_its_reserve():
+    flight = optwb.fly(DIVERT.problem.replace({"start.position.up": 1800}), "tracking", reference=DIVERT)
+    assert not flight.landed
+    assert "off its reference along the thrust" in flight.notes[0]
 
 
 def test_a_gimballed_body_follows_its_own_optimum():
