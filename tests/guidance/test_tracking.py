@@ -35,6 +35,13 @@ def test_a_script_lands_from_100_m_off_with_the_exported_gains_alone(tmp_path, n
     assert "NOT the certified flight" in file.read_text()
 
 
+def test_the_usual_reserve_covers_a_start_100_m_too_high_on_a_short_descent():
+    best = optwb.solve(optwb.load(Path(__file__).parents[1] / "cases" / "gated-mars.toml"))
+    higher = best.problem.replace({"start.position.up": best.problem.start.position[2] + 100.0})
+    assert optwb.fly(higher, "tracking", reference=best).landed
+    assert not optwb.fly(higher, "tracking", reference=best, reserve=0.02).landed
+
+
 def test_without_its_feedback_the_script_keeps_its_offset(tmp_path):
     (file,) = optwb.export(DIVERT, "gains", tmp_path, step=0.1)
     position, _ = misses(file, DIVERT.problem, "--offset", 100, 0, 0, "--no-feedback")
@@ -66,7 +73,7 @@ def test_a_stored_reference_is_followed_from_another_start_with_a_weak_engine():
 
 
 def test_it_says_when_it_is_beyond_the_reach_of_its_reserve():
-    flight = optwb.fly(DIVERT.problem.replace({"start.position.up": 1800}), "tracking", reference=DIVERT)
+    flight = optwb.fly(DIVERT.problem.replace({"start.position.up": 2500}), "tracking", reference=DIVERT)
     assert not flight.landed
     assert "off its reference along the thrust" in flight.notes[0]
 

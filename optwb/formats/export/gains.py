@@ -6,7 +6,7 @@ import numpy as np
 
 from optwb.errors import InputError
 from optwb.formats.export.source import Source, comment_lines
-from optwb.guidance.laws.tracking.gains import RESERVE, gain_schedule
+from optwb.guidance.laws.tracking.gains import gain_schedule, usual_reserve
 from optwb.guidance.laws.tracking.law import Tracking
 from optwb.guidance.onboard.model import onboard_problem
 from optwb.inputs.options import checked_options
@@ -47,9 +47,9 @@ class Gains:
             site = model.ground.below(values[-1, -1, POSITION]) if problem.free_site else model.site
             problem = to_site(model, site, model.nearest_angles(values[0, 0, STATE]))
         self._source = source
-        self.schedule = gain_schedule(
-            onboard_problem(problem), source.trajectory, options.get("reserve", RESERVE), step
-        )
+        if (reserve := options.get("reserve")) is None:
+            reserve = usual_reserve(problem, source.trajectory)
+        self.schedule = gain_schedule(onboard_problem(problem), source.trajectory, reserve, step)
 
     @property
     def notes(self) -> list[str]:

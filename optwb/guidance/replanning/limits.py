@@ -139,7 +139,7 @@ class _Lister(NamedTuple):
             least, most = least / self.full_thrust, most / self.full_thrust
             yield Limit(stage, cones.throttle, (least, most), _scaled(_THROTTLE, 1.0 / scale), lasts=stage)
             high = max(most * (1.0 - reserve), 0.5 * (least + most))
-            low = min(least * (1.0 + 2.0 * self.margins.reserve), high)
+            low = min(least + self.margins.reserve * max(2.0 * least, most) * (least > 0.0), high)
             if phase.constant_thrust:
                 same = (self.mesh.phases == self.mesh.phases[stage]) & (self.mesh.rows[:, at.lit] > 0.0)
                 level = min(self.mesh.rows[same, at.throttle].mean(), most * (1.0 - self.margins.reserve))

@@ -21,14 +21,15 @@ from optwb.guidance.replanning.limits import Margins
 from optwb.guidance.replanning.plan import MissionPlan
 from optwb.guidance.replanning.preflight import with_margins
 from optwb.guidance.replanning.sweep import improve
-from optwb.landing.layout import MASS, MOTION, STATE, STATE_SIZE
+from optwb.landing.layout import MASS, MOTION, STATE, STATE_SIZE, THRUST
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
 from optwb.numerics.arrays import Array, lengths
 from optwb.problem.problem import Problem
 
 _NEWTON = 50
-RESERVE = 0.05  # of the greatest thrust, unless another is asked for
+RESERVE, _MOST_RESERVE = 0.05, 0.08  # of the greatest thrust, unless another is asked for
+_ENGINE_ERROR, _START_ERROR = 0.03, 100.0  # share and m, for which that reserve is sized
 # Feedback alone closes every error, so the reference stays well inside the other limits too.
 _TURN_MARGIN, _BOUND_MARGIN, _CLEARANCE = 0.2, 0.05, 5.0
 # The corrections that can be afforded: of the throttle, and of the direction in radians.
@@ -55,6 +56,14 @@ class GainSchedule:
         lit = self.thrust_range[:, 1] > 0.0
         thrust = lengths(self.acceleration) * self.states[:-1, MASS]
         return float(1.0 - (thrust[lit] / self.thrust_range[lit, 1]).max())
+
+
+def usual_reserve(problem: Problem, reference: Trajectory) -> float:
+    """Enough for a weak engine and a start that is off, which takes the more, the shorter the burn is."""
+    thrust = reference.curve.values[..., THRUST].mean(axis=1)
+    seconds = np.diff(reference.curve.breaks)[thrust > 1e-6 * thrust.max()].sum()
+    closing = 6.0 * _START_ERROR / seconds**2 * problem.vehicle.mass / thrust.max()
+    return float(np.clip(_ENGINE_ERROR + closing, RESERVE, _MOST_RESERVE))
 
 
 @lru_cache(maxsize=4)  # the flights of a study share one

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from optwb.errors import InputError, OptwbError
 from optwb.guidance.interface import Command, State, Target
-from optwb.guidance.laws.tracking.gains import RESERVE, GainSchedule, gain_schedule
+from optwb.guidance.laws.tracking.gains import RESERVE, GainSchedule, gain_schedule, usual_reserve
 from optwb.guidance.laws.tracking.rigid import RigidSchedule, rigid_schedule
 from optwb.guidance.onboard.model import OnboardModel, flyable
 from optwb.guidance.replanning.pilot import Pilot, corrected
@@ -16,7 +16,7 @@ from optwb.guidance.sequencer.legs import guidance_period
 from optwb.landing.layout import MASS, MOTION, POSITION, VELOCITY
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array, length
+from optwb.numerics.arrays import Array, length, lengths
 from optwb.problem.problem import Problem
 
 _ATTITUDE_LIMITS = (("gimbal", "max_deg"), ("gimbal", "max_rate_deg"), ("jets", "torque"))
@@ -32,7 +32,7 @@ class Tracking(Pilot):
         self,
         model: OnboardModel,
         *,
-        reserve: Annotated[float, Field(ge=0.0, le=0.5)] = RESERVE,
+        reserve: Annotated[float, Field(ge=0.0, le=0.5)] | None = None,
         reference: Any = None,
     ) -> None:
         super().__init__(model)
@@ -43,6 +43,7 @@ class Tracking(Pilot):
         stored = None if reference is None else _checked(reference, Model(problem), model.dof)
         period = guidance_period(model)
         if model.dof == 6 and stored is None:
+            reserve = RESERVE if reserve is None else reserve
             stored = _rigid_optimum(model, problem, reserve)
             self.notes += (
                 [] if stored else ["The rigid body has no optimum, so the reference is a point mass's."]
@@ -51,10 +52,11 @@ class Tracking(Pilot):
             self.schedule: GainSchedule = rigid_schedule(problem, stored, period)
         else:
             trajectory = stored or nominal_optimum("tracking", model, problem)
+            reserve = usual_reserve(problem, trajectory) if reserve is None else reserve
             self.schedule = gain_schedule(problem, trajectory, reserve, period)
-        self._reserve, self._is_behind = max(self.schedule.reserve, 0.0), False
-        if self._reserve < 0.9 * reserve:
-            self.notes.append(f"The reference keeps only {self._reserve:.1%} of the thrust in reserve.")
+        if (kept := self.schedule.reserve) < 0.9 * (RESERVE if reserve is None else reserve):
+            self.notes.append(f"The reference keeps only {max(kept, 0.0):.1%} of the thrust in reserve.")
+        self._room, self._is_out_of_reach = _room(self.schedule), False
         self._last_ignition = np.flatnonzero(self.schedule.thrust_range[:, 1] == 0.0).max(initial=-1) + 1
         # The vehicle that is steered is ahead of the true one by the engine's lag.
         self._row = int(np.abs(self.schedule.times[:-1] - self.lag.seconds).argmin())
@@ -70,7 +72,7 @@ class Tracking(Pilot):
         estimate = self.lag.prompt(state)
         error = schedule.states[row, MOTION] - estimate[MOTION]
         error[POSITION] += self._moved(target)
-        self._note_reach(state, row, error, time_to_go)
+        self._note_reach(state.time, row, error, time_to_go)
         if isinstance(schedule, RigidSchedule):
             size, direction = self._for_rigid_body(schedule, row, error, span)
         else:
@@ -80,18 +82,17 @@ class Tracking(Pilot):
         thrust = self.thrust_within(size * estimate[MASS] / self.forces.gain, phase)
         return Command(thrust if schedule.thrust_range[row, 1] else 0.0, direction, time_to_go, span, phase)
 
-    def _note_reach(self, state: State, row: int, error: Array, time_to_go: float) -> None:
-        """Say, once, that the last burn is further behind its reference than the reserve can make up."""
-        schedule, most = self.schedule, self.schedule.thrust_range[row, 1]
-        if self._is_behind or row < self._last_ignition or time_to_go < _SHORTEST_REACH:
+    def _note_reach(self, time: float, row: int, error: Array, time_to_go: float) -> None:
+        """Say, once, that the last burn is further off its reference than the throttle can make up."""
+        if self._is_out_of_reach or row < self._last_ignition or time_to_go < _SHORTEST_REACH:
             return
-        behind = float((error[POSITION] + 0.5 * time_to_go * error[VELOCITY]) @ schedule.direction[row])
-        reach = self._reserve * most / state.mass * time_to_go**2 / 4.0
-        if behind > reach + self.model.problem.touchdown.position:
-            self._is_behind = True
+        off = float((error[POSITION] + 0.5 * time_to_go * error[VELOCITY]) @ self.schedule.direction[row])
+        reach = self._room[row, int(off > 0.0)] * time_to_go / 4.0
+        if abs(off) > reach + self.model.problem.touchdown.position:
+            self._is_out_of_reach = True
             self.notes.append(
-                f"At {state.time:.1f} s it was {behind:.0f} m off its reference along the thrust, and the "
-                f"reserve closes about {reach:.0f} m. It cannot change the time of a burn, as primer can."
+                f"At {time:.1f} s it was {abs(off):.0f} m off its reference along the thrust, and the throttle "
+                f"can close about {reach:.0f} m. It cannot change the time of a burn, as primer can."
             )
 
     def _for_rigid_body(
@@ -108,6 +109,13 @@ class Tracking(Pilot):
         """A retarget moves the whole reference, and leaves the rest to the feedback."""
         site = self.model.ground.below(target.position)
         return np.asarray(site - self.model.site)
+
+
+def _room(schedule: GainSchedule) -> Array:
+    """From each row to the end: the delta-v, in m/s, that the throttle could take away, and could add."""
+    limits = schedule.thrust_range / schedule.states[:-1, MASS, None]
+    room = np.abs(limits - lengths(schedule.acceleration)[:, None]) * np.diff(schedule.times)[:, None]
+    return np.asarray(np.cumsum(room[::-1], axis=0)[::-1])
 
 
 def _rigid_optimum(model: OnboardModel, problem: Problem, reserve: float) -> Trajectory | None:
