@@ -91,8 +91,8 @@ class Tracking(Pilot):
         if abs(off) > reach + self.model.problem.touchdown.position:
             self._is_out_of_reach = True
             self.notes.append(
-                f"At {time:.1f} s it was {abs(off):.0f} m off its reference along the thrust, and the throttle "
-                f"can close about {reach:.0f} m. It cannot change the time of a burn, as primer can."
+                f"At {time:.1f} s it was {abs(off):.0f} m off its reference along the thrust, and the "
+                f"throttle can close about {reach:.0f} m. It cannot change the time of a burn, as primer can."
             )
 
     def _for_rigid_body(
