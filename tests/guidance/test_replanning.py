@@ -170,6 +170,10 @@ def test_a_waypoint_is_flown_in_air_with_a_lagging_engine(law):
     landing(optwb.load("phoenix"), law)
 
 
+def test_a_rigid_body_that_is_slow_to_point_is_not_taken_for_a_weak_engine():
+    assert optwb.fly(optwb.load("phoenix-perturbed"), "polynomial-search", dof=6).landed
+
+
 @pytest.mark.parametrize("law", ["primer", "tracking"])
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_does_not_tip_an_upright_touchdown(law, seed):

@@ -12,6 +12,7 @@ import numpy as np
 
 from optwb.guidance.interface import State
 from optwb.guidance.onboard.kalman import weighed
+from optwb.guidance.onboard.model import OnboardModel
 from optwb.landing.layout import MASS, STATE_SIZE
 from optwb.landing.model import Model
 from optwb.landing.physics.dynamics import Form, Physics, Point
@@ -24,7 +25,7 @@ _PRIOR = np.array([0.02, 0.1, 5.0, 5.0, 5.0])
 _WANDER = np.array([1e-4, 2e-3, 0.3, 0.3, 0.3])
 _MODEL_ERROR = 1e-3  # of a reading, from taking the forces at the middle of a cycle
 _LEAST_NOISE = 1e-4  # m/s²
-_POINTING_ERROR = 0.05  # rad, by which a rigid body's thrust may be off its command
+_STEERING = 0.1  # of full thrust
 _OBEYED = 0.02  # rad
 _GAIN, _DENSITY, _WIND = 0, 1, slice(2, 5)
 
@@ -36,7 +37,10 @@ class ForceEstimate:
         self._problem, self._kernel = model.problem, _sensed_kernel(model.form)
         self.numbers = model.numbers.copy()  # the model's parameter vector, as it is now believed to be
         self._values = np.array([1.0, self.numbers[PLACES.density_factor], *self.numbers[PLACES.wind]])
-        self._covariance = np.diag(_PRIOR**2)
+        # A rigid body's attitude is not known to guidance, and without it a reading says nothing of the air.
+        self._is_rigid = isinstance(model, OnboardModel) and model.dof == 6
+        learnt = np.arange(len(_PRIOR)) == _GAIN if self._is_rigid else np.ones(len(_PRIOR))
+        self._covariance, self._wander = np.diag(learnt * _PRIOR**2), np.diag(learnt * _WANDER**2)
         self._last: tuple[State, float, Array] | None = None
         self._thrust = math.nan  # of a lagging engine, in commanded newtons
         self._impulse = self._burned = 0.0
@@ -82,8 +86,10 @@ class ForceEstimate:
         if length(flown - direction) > _OBEYED or span > 1.5 * state.period:
             return
         direction = flown
-        if self._problem.aerodynamics is None and state.sensed @ direction > 0.0:
-            direction = state.sensed / length(state.sensed)  # in a vacuum it shows where the engine pointed
+        # A rigid body is slow to point as it is told, but the reading shows where the engine did point.
+        if thrust and (self._problem.aerodynamics is None or self._is_rigid):
+            pushed = state.sensed - self.drag(state, direction)
+            direction = pushed / length(pushed) if pushed.any() else direction
         middle = 0.5 * np.concatenate(
             [state.position + before.position, state.velocity + before.velocity, [state.mass + before.mass]]
         )
@@ -109,10 +115,11 @@ class ForceEstimate:
         expected, slopes = model.reshape(3, -1)[:, 0], model.reshape(3, -1)[:, 1:]
         noise = self._problem.navigation.accelerometer_noise or _LEAST_NOISE
         noises = (noise**2 + _MODEL_ERROR**2 * expected @ expected) * np.eye(3)
-        if self._problem.rigid_body is not None:
-            across = np.eye(3) - np.outer(direction, direction)
-            noises += (_POINTING_ERROR * thrust / state[MASS]) ** 2 * across
-        weights, self._covariance = weighed(self._covariance + np.diag(_WANDER**2 * span), slopes, noises)
+        if self._is_rigid:  # its drag may differ from the point mass's, and its engines also turn it
+            drag = length(expected - self.gain * thrust / state[MASS] * direction)
+            steering = _STEERING * (self._problem.vehicle.max_thrust or thrust) / state[MASS]
+            noises += (drag**2 + steering**2) * np.eye(3)
+        weights, self._covariance = weighed(self._covariance + span * self._wander, slopes, noises)
         return expected, weights
 
     def _mean_thrust(self, command: float, span: float) -> float:

@@ -130,7 +130,9 @@ class Gfold:
             wanted = self._track(reference, state, left)
         # The thrust is held while the vehicle lightens.
         wanted = wanted / (1.0 + 0.5 * length(wanted) * min(state.period, left) / exhaust_speed)
-        return self._forces.command_for(given, wanted - self._forces.drag(given, wanted)), left
+        if left < _TAIL:  # until then the drag is a help, which each new plan takes in
+            wanted = wanted - self._forces.drag(given, wanted)
+        return self._forces.command_for(given, wanted), left
 
     def _track(self, reference: _Reference, state: State, left: float) -> Array:
         span, error = min(state.period, left), reference.error(state)

@@ -74,7 +74,7 @@ class Primer:
         iterations: int = 3,
         smoothing: float = _SMOOTHING,
     ) -> None:
-        self._problem = model.problem
+        self._whole, self._problem = model, model.problem
         self._model = Model(plain(model.problem).model_copy(update={"objective": "fuel"}))
         if reserve is None:
             reserve = min(_RESERVE_SECONDS / math.prod(flight_time_bounds(model)) ** 0.5, 0.05)
@@ -122,7 +122,9 @@ class Primer:
         self._plan, thrust = plan.advanced(time_to_go if time_to_go <= 1.001 * state.period else state.period)
         mend = correction(plan.point[MOTION] - estimate[MOTION], time_to_go, state.period)
         wanted = thrust / plan.point[MASS] * estimate[MASS] / state.mass + mend
-        acceleration = self._forces.command_for(state, wanted - self._forces.drag(state, wanted))
+        if time_to_go < _TAIL:  # until then the drag is a help, which each new plan takes in
+            wanted = wanted - self._forces.drag(state, wanted)
+        acceleration = self._forces.command_for(state, wanted)
         asked = length(acceleration) * state.mass
         strain = max(asked - state.max_thrust, state.min_thrust - asked, 0.2 * length(mend) * state.mass)
         self._strained = self._strained + 1 if strain > _STRAIN * state.max_thrust else 0
@@ -187,7 +189,7 @@ class Primer:
         return all(excess[0].max() < 0.01 and excess[1].max() < _END_SLACK for excess in excesses.values())
 
     def _fall_back(self, state: State, target: Target) -> tuple[Array, float]:
-        self._gfold = self._gfold or Gfold(Model(self._problem))
+        self._gfold = self._gfold or Gfold(self._whole)
         answer = self._gfold(state, target)
         self.fallback = self._gfold.fallback or "gfold"
         return answer
