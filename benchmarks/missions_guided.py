@@ -1,6 +1,6 @@
 """Fly `primer` and `gfold` on generated missions: how many land within every limit, and at what cost.
 
-    python benchmarks/missions_guided.py --size 200 --seed 9000
+    python benchmarks/missions_guided.py --size 200 --seed 12000
 
 Each mission is flown as it is stated, and by `primer` again with errors: thrust and specific impulse each off
 by 1% (one standard deviation), and noisy navigation. A mission that has no optimum counts as not landed.
@@ -96,7 +96,7 @@ def main() -> None:
     """Run the missions that the command line asks for."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size", type=int, default=200, help="how many missions")
-    parser.add_argument("--seed", type=int, default=9000, help="that of the first; the others follow it")
+    parser.add_argument("--seed", type=int, default=12000, help="that of the first; the others follow it")
     parser.add_argument("--kind", choices=KINDS)
     parser.add_argument("--laws", default="primer,gfold", help="the first is also flown with errors")
     given, results, began = parser.parse_args(), defaultdict(list), time.process_time()

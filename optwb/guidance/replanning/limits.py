@@ -69,7 +69,7 @@ _TANKS, _SPARE = Price(10.0, 1.0), 1.0  # per m/s, so margins give way to it; an
 _DIRECTION, _CLOCK, _DURATION = Price(10.0, 2.0), Price(200.0, 0.1), Price(1e4, 0.01)
 # For each m/s² of full thrust. A change of throttle or direction can save only about its own delta-v.
 _THROTTLE, _RESERVE = Price(3e3, 3e-3), Price(5.0, 0.01)
-_VERTICAL = Price(0.2, 2.0)  # per degree
+_VERTICAL = Price(0.2, 0.4)  # per degree; any softer, and the tilt rings while a sink rate is held
 _LIFTING = Price(20.0, 0.1)  # per m/s²
 _SWING = Price(3.0, 0.1)  # per radian
 _TURN, _TURN_MARGIN = Price(300.0, 0.01), Price(3.0, 0.05)  # in units of the limit
