@@ -11,9 +11,9 @@ from optwb.errors import OptwbError
 from optwb.guidance.onboard.model import flyable, onboard_problem, starts_in_orbit
 from optwb.guidance.onboard.upright import held_upright
 from optwb.guidance.sequencer.legs import powered_phases
-from optwb.landing.layout import POSITION, STATE, THRUST
+from optwb.landing.layout import POSITION, STATE
 from optwb.landing.model import Model
-from optwb.landing.trajectory import Trajectory
+from optwb.landing.trajectory import Trajectory, lit_pieces
 from optwb.landing.variants import to_site, turning_at_once
 from optwb.numerics.arrays import Array, length
 from optwb.problem.problem import Problem
@@ -81,9 +81,7 @@ def with_fixed_ends(problem: Problem) -> Problem:
     if best and wanted["waypoints"]:
         settled["waypoints"] = _waypoints(model, best, site, Model(fixed).site_axes)
     if best and wanted["ignition"]:
-        thrust = best.curve.values[..., THRUST].mean(axis=1)
-        first_lit = np.flatnonzero(thrust > 1e-6 * thrust.max())[0]
-        settled["ignition"] = float(best.curve.breaks[first_lit])
+        settled["ignition"] = float(best.curve.breaks[lit_pieces(best).argmax()])
     return fixed.model_copy(update={"guidance": guidance.model_copy(update=settled)})
 
 

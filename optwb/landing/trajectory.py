@@ -113,3 +113,9 @@ class Trajectory:
             hamiltonian=rows[..., HAMILTONIAN][()] if costates else None,
             switching=rows[..., SWITCHING][()] if costates else None,
         )
+
+
+def lit_pieces(trajectory: Trajectory) -> np.ndarray:
+    """For each piece of the trajectory's curve, whether the engine is on."""
+    thrust = trajectory.curve.values[..., THRUST].mean(axis=1)
+    return np.asarray(thrust > 1e-6 * thrust.max())

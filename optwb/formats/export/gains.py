@@ -10,10 +10,9 @@ from optwb.guidance.laws.tracking.gains import gain_schedule, usual_reserve
 from optwb.guidance.laws.tracking.law import Tracking
 from optwb.guidance.onboard.model import onboard_problem
 from optwb.inputs.options import checked_options
-from optwb.landing.layout import MASS, POSITION, STATE
+from optwb.landing.layout import POSITION, STATE
 from optwb.landing.model import Model
 from optwb.landing.variants import to_site
-from optwb.numerics.arrays import lengths
 
 _MOST_ROWS = 200_000
 _MOTION = ("x", "y", "z", "vx", "vy", "vz")
@@ -65,8 +64,7 @@ class Gains:
         """A spare acceleration a, used one way and then the other, moves the vehicle by a t² / 4."""
         schedule = self.schedule
         lit = schedule.thrust_range[:, 1] > 0.0
-        full = schedule.thrust_range[:, 1] / schedule.states[:-1, MASS]
-        spare = round(max(0.0, float((full - lengths(schedule.acceleration))[lit].min())), 4)
+        spare = round(max(0.0, float(schedule.spare_acceleration[lit, 1].min())), 4)
         return (
             "The feedback closes only small errors, since it cannot change the time of anything. "
             f"Where the thrust is nearest its limit, {spare:.2g} m/s^2 is spare. In t seconds of such a burn "

@@ -25,8 +25,8 @@ _PRIOR = np.array([0.02, 0.1, 5.0, 5.0, 5.0])
 _WANDER = np.array([1e-4, 2e-3, 0.3, 0.3, 0.3])
 _MODEL_ERROR = 1e-3  # of a reading, from taking the forces at the middle of a cycle
 _LEAST_NOISE = 1e-4  # m/s²
-_STEERING = 0.1  # of full thrust
-_OBEYED = 0.02  # rad
+_STEERING = 0.1  # of full thrust; the noise that a rigid body's attitude control adds to a reading
+_OBEYED = 0.02  # rad; a cycle that was flown further than this from its command is not learnt from
 _GAIN, _DENSITY, _WIND = 0, 1, slice(2, 5)
 
 

@@ -7,7 +7,10 @@ from optwb.numerics.arrays import Array, length
 
 
 def ahead(state: State, lag: float) -> Array:
-    """Position, velocity and mass `lag` seconds on, where a lagging engine acts like a prompt one."""
+    """Position, velocity and mass `lag` seconds on, for a law that holds its thrust until the flight ends.
+
+    One that then throttles down needs `Lag`, which stays exact while the thrust changes.
+    """
     change = lag * (state.gravity + state.sensed)
     mass = state.mass * (1.0 - lag * length(state.sensed) / state.exhaust_speed)
     return np.concatenate(

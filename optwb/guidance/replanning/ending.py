@@ -2,7 +2,7 @@
 
 Navigation may put the ground a little too high or too low, and a vehicle that brakes hard to the very end
 then meets it too fast. So the plan ends a little above the ground, and the rest is flown as gently as the
-engine allows: at the target's sink rate, or at least thrust if that outweighs the vehicle.
+engine allows: at the target's sink rate, or on its least thrust if that outweighs the vehicle.
 """
 
 import math
@@ -28,12 +28,14 @@ def flare(model: Model, mass: float, height_error: float) -> Flare:
     if problem.target.altitude != 0.0:
         return Flare()
     height = CLEARANCE + min(height_error, 0.5 * problem.touchdown.position)
-    if sinks_to_contact(problem):  # a lagging engine needs time to take away the last of the speed
-        height -= problem.vehicle.thrust_lag * problem.target.velocity[2]
-    if not sinks_to_contact(problem) or (braking := least_braking(model, mass)) <= 0.0:
+    if not sinks_to_contact(problem):
+        return Flare(height)
+    sink = -problem.target.velocity[2]
+    height += problem.vehicle.thrust_lag * sink  # a lagging engine needs time to take away the last speed
+    if (braking := least_braking(model, mass)) <= 0.0:
         return Flare(height)
     # Contact is soft while least thrust takes the fastest sink to the slowest, and in a drop back to it.
-    (slowest, fastest), sink = soft_sinks(problem), -problem.target.velocity[2]
+    slowest, fastest = soft_sinks(problem)
     gravity = problem.body.constants.surface_gravity
     soft = 0.5 * (fastest**2 - slowest**2) * (1.0 / braking + 1.0 / gravity)
     height = min(height, 0.5 * soft)

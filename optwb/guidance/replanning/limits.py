@@ -133,27 +133,9 @@ class _Lister(NamedTuple):
 
     def _actuators(self, stage: int, reserve: float) -> Iterator[Limit]:
         row, at, limits = self.mesh.rows[stage], self.at, self.model.problem.limits
-        phase, scale = self.model.phases[self.mesh.phases[stage]], row[MASS] / self.full_thrust
+        scale = row[MASS] / self.full_thrust
         if row[at.lit]:
-            least, most = np.minimum(phase.thrust or self.model.thrust_range, 1e3 * self.full_thrust)
-            least, most = least / self.full_thrust, most / self.full_thrust
-            yield Limit(stage, cones.throttle, (least, most), _scaled(_THROTTLE, 1.0 / scale), lasts=stage)
-            high = max(most * (1.0 - reserve), 0.5 * (least + most))
-            low = min(least + self.margins.reserve * max(2.0 * least, most) * (least > 0.0), high)
-            if phase.constant_thrust:
-                same = (self.mesh.phases == self.mesh.phases[stage]) & (self.mesh.rows[:, at.lit] > 0.0)
-                level = min(self.mesh.rows[same, at.throttle].mean(), most * (1.0 - self.margins.reserve))
-                low = high = max(level, low)
-            price = _scaled(_RESERVE, 1.0 / scale)
-            yield Limit(stage, cones.throttle, (low, high), price, lasts=stage)
-            # An engine that proves weak only once the braking has begun cannot then begin it earlier.
-            early = max(
-                most * (1.0 - min(self.errors.engine, self.margins.final_reserve)), 0.5 * (least + most)
-            )
-            if early < high and not phase.constant_thrust:
-                yield Limit(
-                    stage, cones.throttle, (min(low, early), early), price, 0.0, stage, self.errors.measured
-                )
+            yield from self._throttle(stage, reserve, scale)
         if row[at.lit] and not limits.turning:
             yield Limit(stage, cones.swing, (_MOST_SWING,), _scaled(_SWING, 1.0 / scale), lasts=stage)
         turning = [(cones.rate if at.smooth else cones.turn, limits.max_turn_rate_deg)]
@@ -162,6 +144,29 @@ class _Lister(NamedTuple):
                 limit = math.radians(degrees)
                 for price, margin in ((_TURN, 0.0), (_TURN_MARGIN, self.margins.turn * limit)):
                     yield Limit(stage, cone, (limit,), _scaled(price.per(limit), 1.0 / scale), margin, stage)
+
+    def _throttle(self, stage: int, reserve: float, scale: float) -> Iterator[Limit]:
+        """The engine's range, and the narrower ones that keep thrust in reserve."""
+        phase, at, margins = self.model.phases[self.mesh.phases[stage]], self.at, self.margins
+        least, most = np.minimum(phase.thrust or self.model.thrust_range, 1e3 * self.full_thrust)
+        least, most = least / self.full_thrust, most / self.full_thrust
+        yield Limit(stage, cones.throttle, (least, most), _scaled(_THROTTLE, 1.0 / scale), lasts=stage)
+
+        def ceiling(share: float) -> float:
+            return float(max(most * (1.0 - share), 0.5 * (least + most)))
+
+        high, price = ceiling(reserve), _scaled(_RESERVE, 1.0 / scale)
+        low = min(least + margins.reserve * max(2.0 * least, most), high) if least > 0.0 else 0.0
+        if phase.constant_thrust:
+            same = (self.mesh.phases == self.mesh.phases[stage]) & (self.mesh.rows[:, at.lit] > 0.0)
+            level = min(self.mesh.rows[same, at.throttle].mean(), most * (1.0 - margins.reserve))
+            low = high = max(level, low)
+        yield Limit(stage, cones.throttle, (low, high), price, lasts=stage)
+        # An engine that proves weak only once the braking has begun cannot then begin it earlier.
+        early = ceiling(min(self.errors.engine, margins.final_reserve))
+        if early < high and not phase.constant_thrust:
+            bounds = min(low, early), early
+            yield Limit(stage, cones.throttle, bounds, price, lasts=stage, until=self.errors.measured)
 
     def _path(self, stage: int, interval: int) -> Iterator[Limit]:
         """The limits on the path over `interval`, at the state of `stage`: its first, or its last."""

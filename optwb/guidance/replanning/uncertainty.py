@@ -20,7 +20,6 @@ class Uncertainty(NamedTuple):
     """Three standard deviations. The arrays have an entry for each stage. SI units."""
 
     position: Array
-    velocity: Array
     drift: Array  # of the height in a coast, from the error of velocity with which the last burn ends
     last_burn: np.ndarray  # the last lit stage up to this one, or -1
     engine: float  # the share by which the thrust may be off, when the time has come to brake
@@ -37,7 +36,7 @@ def uncertainty(model: Model, rows: Array, at: Columns, full_thrust: float, peri
     throttles = rows[:, at.lit] * rows[:, at.throttle] * (1.0 - rows[:, at.opens])
     braking = int(np.argmax(throttles >= _HIGH * throttles.max()))
     engine = _engine_error(model, rows[:braking], at, full_thrust)
-    return Uncertainty(position, velocity, drift, last_burn, engine, braking + 1)
+    return Uncertainty(position, drift, last_burn, engine, braking + 1)
 
 
 def _engine_error(model: Model, before: Array, at: Columns, full_thrust: float) -> float:

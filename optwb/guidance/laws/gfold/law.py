@@ -18,6 +18,7 @@ from optwb.guidance.onboard.lag import Lag
 from optwb.guidance.onboard.model import OnboardModel
 from optwb.guidance.onboard.tracking import correction
 from optwb.guidance.replanning.preflight import is_mission, needs_margins, require_descent
+from optwb.landing.layout import MASS, POSITION, VELOCITY
 from optwb.landing.model import Model
 from optwb.numerics.arrays import Array, length
 from optwb.planning.convex import Plan
@@ -110,7 +111,7 @@ class Gfold:
         self._forces.update(given)
         gain, exhaust_speed = self._forces.gain, self._forces.exhaust_speed
         prompt = self._lag.prompt(given)
-        state = replace(given, position=prompt[:3], velocity=prompt[3:6], mass=prompt[6])
+        state = replace(given, position=prompt[POSITION], velocity=prompt[VELOCITY], mass=prompt[MASS])
         if target.number != self._aim or (self._reference and self._reference.end <= state.time):
             self._aim, self._reference, self._searches, self._due = target.number, None, 0, state.time
         new_engine = abs(gain - self._planned_gain) > _ENGINE_CHANGE

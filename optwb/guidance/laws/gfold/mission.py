@@ -87,7 +87,7 @@ class MissionGfold(Replanner):
         allowed = _STRAYED + 2.0 * self.filter.errors
         changes = (
             self.forces.gain * plan.full_thrust / plan.shared[FULL_THRUST],
-            self.forces.numbers[PLACES.exhaust_speed] / plan.shared[PLACES.exhaust_speed],
+            self.forces.exhaust_speed / plan.shared[PLACES.exhaust_speed],
         )
         strayed = length(error[POSITION]) > allowed[0] or length(error[VELOCITY]) > allowed[1]
         return bool(strayed or max(abs(change - 1.0) for change in changes) > _ENGINE_CHANGE)

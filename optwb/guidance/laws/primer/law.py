@@ -74,7 +74,7 @@ class Primer:
         iterations: int = 3,
         smoothing: float = _SMOOTHING,
     ) -> None:
-        self._whole, self._problem = model, model.problem
+        self._onboard = model
         self._model = Model(plain(model.problem).model_copy(update={"objective": "fuel"}))
         if reserve is None:
             reserve = min(_RESERVE_SECONDS / math.prod(flight_time_bounds(model)) ** 0.5, 0.05)
@@ -132,7 +132,7 @@ class Primer:
 
     def _raised(self, state: State, target: Target) -> Target:
         """A target on the ground, raised: on a shallow or a hard approach, a little too low is a crash."""
-        problem, sink = self._problem, -float(target.velocity @ target.up)
+        problem, sink = self._onboard.problem, -float(target.velocity @ target.up)
         if self._model.ground.altitude(target.position) > 2.0 * CLEARANCE:
             return target
         if target.number != self._aim:
@@ -189,7 +189,7 @@ class Primer:
         return all(excess[0].max() < 0.01 and excess[1].max() < _END_SLACK for excess in excesses.values())
 
     def _fall_back(self, state: State, target: Target) -> tuple[Array, float]:
-        self._gfold = self._gfold or Gfold(self._whole)
+        self._gfold = self._gfold or Gfold(self._onboard)
         answer = self._gfold(state, target)
         self.fallback = self._gfold.fallback or "gfold"
         return answer

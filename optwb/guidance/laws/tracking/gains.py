@@ -23,7 +23,7 @@ from optwb.guidance.replanning.preflight import with_margins
 from optwb.guidance.replanning.sweep import improve
 from optwb.landing.layout import MASS, MOTION, STATE, STATE_SIZE, THRUST
 from optwb.landing.model import Model
-from optwb.landing.trajectory import Trajectory
+from optwb.landing.trajectory import Trajectory, lit_pieces
 from optwb.numerics.arrays import Array, lengths
 from optwb.problem.problem import Problem
 
@@ -51,6 +51,12 @@ class GainSchedule:
     gains: Array  # K, shaped (rows, 3, 6)
 
     @property
+    def spare_acceleration(self) -> Array:
+        """For each row, how far the throttle can lower the thrust acceleration, and raise it, m/s²."""
+        limits = self.thrust_range / self.states[:-1, MASS, None]
+        return np.asarray((limits - lengths(self.acceleration)[:, None]) * (-1.0, 1.0))
+
+    @property
     def reserve(self) -> float:
         """The share of the greatest thrust that the reference leaves unused, where it leaves least."""
         lit = self.thrust_range[:, 1] > 0.0
@@ -59,10 +65,10 @@ class GainSchedule:
 
 
 def usual_reserve(problem: Problem, reference: Trajectory) -> float:
-    """Enough for a weak engine and a start that is off, which takes the more, the shorter the burn is."""
-    thrust = reference.curve.values[..., THRUST].mean(axis=1)
-    seconds = np.diff(reference.curve.breaks)[thrust > 1e-6 * thrust.max()].sum()
-    closing = 6.0 * _START_ERROR / seconds**2 * problem.vehicle.mass / thrust.max()
+    """The default reserve: enough for a weak engine and a start error. A short burn needs more of it."""
+    most = reference.curve.values[..., THRUST].mean(axis=1).max()
+    seconds = np.diff(reference.curve.breaks)[lit_pieces(reference)].sum()
+    closing = 6.0 * _START_ERROR / seconds**2 * problem.vehicle.mass / most
     return float(np.clip(_ENGINE_ERROR + closing, RESERVE, _MOST_RESERVE))
 
 

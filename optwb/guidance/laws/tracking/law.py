@@ -16,7 +16,7 @@ from optwb.guidance.sequencer.legs import guidance_period
 from optwb.landing.layout import MASS, MOTION, POSITION, VELOCITY
 from optwb.landing.model import Model
 from optwb.landing.trajectory import Trajectory
-from optwb.numerics.arrays import Array, length, lengths
+from optwb.numerics.arrays import Array, length
 from optwb.problem.problem import Problem
 
 _ATTITUDE_LIMITS = (("gimbal", "max_deg"), ("gimbal", "max_rate_deg"), ("jets", "torque"))
@@ -113,8 +113,7 @@ class Tracking(Pilot):
 
 def _room(schedule: GainSchedule) -> Array:
     """From each row to the end: the delta-v, in m/s, that the throttle could take away, and could add."""
-    limits = schedule.thrust_range / schedule.states[:-1, MASS, None]
-    room = np.abs(limits - lengths(schedule.acceleration)[:, None]) * np.diff(schedule.times)[:, None]
+    room = np.abs(schedule.spare_acceleration) * np.diff(schedule.times)[:, None]
     return np.asarray(np.cumsum(room[::-1], axis=0)[::-1])
 
 
